@@ -151,7 +151,7 @@ class Hamiltonian:
                 [s.name for s in t.incoming],
                 t.legs,
                 t.coefficient,
-                self.encoding.conservation,
+                self.encoding.conservation if t.conserves else (),
             )
             for t in self.terms
         ]

@@ -100,6 +100,12 @@ def _coefficient(value: Any) -> Any:
     return _expression(value)
 
 
+def _conserves(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TheoryError(f"conserves must be True or False, not {value!r}")
+    return bool(value)
+
+
 def _comparable(value: Any) -> Any:
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
 
@@ -116,11 +122,13 @@ class Interaction:
         coefficient: A number; or a function that takes one SymPy symbol per leg (a tuple of them
             above one dimension), outgoing legs first, and returns an expression; or a NumPy array
             with one axis per leg and encoding axis, indexed from each species' lowest momentum.
+        conserves: False sums over all momenta, as for an external potential.
     """
 
     outgoing: tuple[Species, ...] = attrs.field(converter=_side)
     incoming: tuple[Species, ...] = attrs.field(converter=_side)
     coefficient: Any = attrs.field(converter=_coefficient, eq=_comparable)
+    conserves: bool = attrs.field(default=True, converter=_conserves, kw_only=True)
 
     def adjoint(self) -> "Interaction":
         """The Hermitian conjugate."""
@@ -134,7 +142,7 @@ class Interaction:
             new = old.original
         else:
             new = _Adjoint(old) if self._is_function else sympy.conjugate(old)
-        return Interaction(self.incoming[::-1], self.outgoing[::-1], new)
+        return Interaction(self.incoming[::-1], self.outgoing[::-1], new, conserves=self.conserves)
 
     @property
     def _is_function(self) -> bool:
@@ -199,7 +207,8 @@ class Interaction:
             shown = f"an array of shape {self.coefficient.shape}"
         else:
             shown = _plain(self._formula_to_show().expr)
-        return f"<Interaction {signature(self)} with coefficient {shown}>"
+        note = "" if self.conserves else ", not conserving momentum"
+        return f"<Interaction {signature(self)} with coefficient {shown}{note}>"
 
     def _repr_latex_(self) -> str:
         outgoing, incoming = ([s.name for s in side] for side in (self.outgoing, self.incoming))

@@ -19,36 +19,43 @@ from fockbloqs.theory.species import Species
 class Term:
     """Σ coefficient · Π a†(outgoing) Π a(incoming), with each side sorted by species.
 
-    `legs[i][axis]` is the symbol for the momentum of leg i, outgoing legs first.
+    `legs[i][axis]` is the symbol for the momentum of leg i, outgoing legs first. The sum runs
+    over the assignments that conserve momentum, or over all if `conserves` is False.
     """
 
     outgoing: tuple[Species, ...]
     incoming: tuple[Species, ...]
     legs: Legs
     coefficient: sympy.Expr
+    conserves: bool = True
 
 
 def normal_form(
     encoding: Encoding, interactions: Iterable[Interaction]
 ) -> tuple[tuple[Term, ...], sympy.Expr]:
-    """The terms, one per signature, and the constant. Each coefficient must be a `Formula`."""
-    parts: dict[tuple[tuple[int, ...], tuple[int, ...]], list[sympy.Expr]] = {}
+    """The terms, one per signature and value of `conserves`, and the constant.
+
+    Each coefficient must be a `Formula`.
+    """
+    no_laws = set(encoding.conservation) == {"none"}
+    parts: dict[tuple[tuple[int, ...], tuple[int, ...], bool], list[sympy.Expr]] = {}
     for interaction in interactions:
         species = interaction.outgoing + interaction.incoming
         indices, split = [encoding.index(s) for s in species], len(interaction.outgoing)
         order = sorted(range(len(species)), key=lambda leg: (leg >= split, indices[leg]))
         legs = leg_symbols(encoding, [species[leg] for leg in order])
         coefficient = interaction.coefficient(*(legs[order.index(i)] for i in range(len(legs))))
-        key = tuple(sorted(indices[:split])), tuple(sorted(indices[split:]))
+        breaks = not (interaction.conserves or no_laws or not species)
+        key = tuple(sorted(indices[:split])), tuple(sorted(indices[split:])), breaks
         parts.setdefault(key, []).append(exchange_sign(species, order) * coefficient)
-    constant = sympy.Add(*parts.pop(((), ()), []))
+    constant = sympy.Add(*parts.pop(((), (), False), []))
     terms = []
     for key in sorted(parts, key=lambda key: (len(key[0] + key[1]), key)):
-        outgoing, incoming = (tuple(encoding.species[i] for i in side) for side in key)
+        outgoing, incoming = (tuple(encoding.species[i] for i in side) for side in key[:2])
         coefficient = sympy.Add(*parts[key])
         if not (coefficient.is_Number and coefficient.is_zero):
             legs = leg_symbols(encoding, outgoing + incoming)
-            terms.append(Term(outgoing, incoming, legs, coefficient))
+            terms.append(Term(outgoing, incoming, legs, coefficient, not key[2]))
     return tuple(terms), constant
 
 
