@@ -39,7 +39,7 @@ if TYPE_CHECKING:  # The same names again, for type checkers and editors.
     from fockbloqs.theory import Interaction as Interaction
     from fockbloqs.theory import Species as Species
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _SUBPACKAGES = (
     "arithmetic",

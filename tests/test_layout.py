@@ -1,6 +1,7 @@
 """The package keeps to docs/architecture.md and docs/api.md."""
 
 import ast
+import graphlib
 import importlib
 import re
 
@@ -16,13 +17,36 @@ LEVELS = {folder: level for level, row in enumerate(ROWS) for folder in row}
 API = re.split(r"^## ", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), flags=re.M)
 
 
+def imports_of(path):
+    """Every import, those inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
 def imports(folder):
-    for path in (PACKAGE / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+    return (name for path in (PACKAGE / folder).rglob("*.py") for name in imports_of(path))
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = {
+        path.relative_to(ROOT)
+        .with_suffix("")
+        .parts[: -1 if path.stem == "__init__" else None]: path
+        for path in PACKAGE.rglob("*.py")
+    }
+    del files["fockbloqs",]  # It imports nothing until a name is used.
+    graph = {
+        module: {
+            next(part for part in (tuple(name), tuple(name[:-1]), None) if part in (*files, None))
+            for name in imports_of(path)
+        }
+        - {None, module}
+        for module, path in files.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(files)
 
 
 def test_every_folder_has_a_row():

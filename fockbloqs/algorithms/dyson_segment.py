@@ -17,11 +17,11 @@ from fockbloqs.algorithms.rescaling import Coin, Rescaling
 from fockbloqs.arithmetic import integers, rotations
 from fockbloqs.arithmetic.lookup import look_up
 from fockbloqs.arithmetic.preparation import PrepareState
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.building import Builder, DescribedBloq, Wire, Wires
 from fockbloqs.qubitization.base import HamiltonianEncoding
 from fockbloqs.qubitization.walk import Reflect
 from fockbloqs.sizes import Real, Size, bits_for, is_symbolic, largest
+from fockbloqs.tables import Table
 
 
 @cache

@@ -8,10 +8,10 @@ import numpy as np
 from fockbloqs.algorithms.outline import Outline
 from fockbloqs.algorithms.schedule import Schedule
 from fockbloqs.arithmetic.lookup import look_up
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.errors import FockbloqsError
 from fockbloqs.sizes import Real, Size, is_symbolic
+from fockbloqs.tables import Table
 
 
 @attrs.frozen(cache_hash=True)

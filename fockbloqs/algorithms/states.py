@@ -12,8 +12,8 @@ import sympy
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.errors import EncodingError, FockbloqsError
+from fockbloqs.planning.arguments import require_hamiltonian
 from fockbloqs.sizes import Size, is_symbolic
-from fockbloqs.steps.base import require_hamiltonian
 from fockbloqs.theory import FockState, Hamiltonian
 from fockbloqs.theory.state import components
 

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic, largest, log2
+from fockbloqs.tables import Table
 
 PADDING_BITS = 3
 """Qubits of the Fourier transform beyond the window's, which make its outcomes finer."""

@@ -1,11 +1,7 @@
 """Add the value of a SymPy formula into a fixed-point register."""
 
 import math
-import numbers
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import lru_cache
-from typing import Any, Literal, TypeAlias, get_args
+from typing import get_args
 
 import attrs
 import sympy
@@ -13,89 +9,20 @@ from qualtran import DecomposeTypeError
 
 from fockbloqs.arguments import require_choice, require_real
 from fockbloqs.arithmetic import integers
-from fockbloqs.arithmetic.compiler import planning, ranges, scalars
-from fockbloqs.arithmetic.compiler.box import Box
+from fockbloqs.arithmetic.compiler import planning
 from fockbloqs.arithmetic.compiler.machine import Machine
-from fockbloqs.arithmetic.compiler.parsing import modulus, parse
 from fockbloqs.arithmetic.compiler.planning import Strategy
-from fockbloqs.arithmetic.compiler.terms import ZERO, Term, Variable
 from fockbloqs.arithmetic.fixed_point import bit_count
+from fockbloqs.bounds import ranges, scalars
+from fockbloqs.bounds.magnitude import Part, as_expression, as_variables, part_of, within_doubles
+from fockbloqs.bounds.terms import ZERO, Term, Variable
+from fockbloqs.bounds.variables import Domain
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
-from fockbloqs.errors import FockbloqsError, LimitError
-from fockbloqs.sizes import Real, Size, is_symbolic, plain, smallest
-
-Part: TypeAlias = Literal["real", "imag"]
-Variables: TypeAlias = Iterable[tuple[sympy.Symbol, Any, Size]]
+from fockbloqs.errors import LimitError
+from fockbloqs.sizes import Real, Size, is_symbolic, plain
 
 _FINEST = 2.0**-46
 """Constants and tables are doubles, so no error below this share of the value can be promised."""
-
-
-def _expression(value: Any) -> sympy.Expr:
-    if not isinstance(value, sympy.Expr | numbers.Number):
-        raise FockbloqsError(
-            f"a formula must be a SymPy expression or a number, not the {type(value).__name__} "
-            f"{value!r}"
-        )
-    return sympy.sympify(value, strict=True)
-
-
-@lru_cache(maxsize=1024, typed=True)
-def _variable(symbol: Any, lowest: Any, size: Any) -> Variable:
-    if not isinstance(symbol, sympy.Symbol):
-        raise FockbloqsError(f"the variable {symbol!r} must be a SymPy Symbol")
-    lowest, size = _expression(lowest), plain(_expression(size))
-    if not is_symbolic(lowest):
-        if not (lowest.is_real and float(2 * lowest).is_integer()):
-            raise FockbloqsError(f"{symbol} starts at {lowest}; give an integer or a half-integer")
-        lowest = sympy.Rational(int(2 * lowest), 2)
-    if not is_symbolic(size) and not (isinstance(size, int) and size >= 1):
-        raise FockbloqsError(f"{symbol} has size {size}; give an integer of at least 1")
-    return Variable(symbol, lowest, size)
-
-
-def _variables(variables: Variables) -> tuple[Variable, ...]:
-    checked = tuple(_variable(*variable) for variable in variables)
-    symbols = [variable.symbol for variable in checked]
-    if len(set(symbols)) < len(symbols):
-        raise FockbloqsError(f"the variables {symbols} hold a symbol twice; list each once")
-    return checked
-
-
-@contextmanager
-def _within_doubles(expression: sympy.Expr) -> Iterator[None]:
-    try:
-        yield
-    except OverflowError:
-        raise LimitError(
-            f"bounding {expression} overflows a double; rescale it or narrow its variables"
-        ) from None
-
-
-def _term(expression: sympy.Expr, box: Box, part: Part) -> Term:
-    require_choice("part", part, get_args(Part))
-    return parse(expression, box)[part != "real"]
-
-
-def magnitude_bound(expression: Any, variables: Variables, part: Part | None = None) -> Real:
-    """A proven bound on |expression|, or on one part of it, wherever it is finite.
-
-    It is a SymPy expression if sizes or parameters are symbols, and exactly 0 for a part that is
-    seen to vanish. `variables` is as for `AddFormula`.
-    """
-    expression, box = _expression(expression), Box(_variables(variables))
-    with _within_doubles(expression):
-        if part is None:
-            return modulus(expression, box)
-        bound = ranges.bound(_term(expression, box, part))
-        if ZERO in parse(expression, box):
-            return bound
-        return smallest(bound, modulus(expression, box))
-
-
-def is_real(expression: Any, variables: Variables) -> bool:
-    """Whether the imaginary part is proven to vanish wherever the expression is finite."""
-    return parse(_expression(expression), Box(_variables(variables))).imaginary == ZERO
 
 
 @attrs.frozen(cache_hash=True)
@@ -122,8 +49,8 @@ class AddFormula(DescribedBloq):
         total: Two's complement, modulo 2**width.
     """
 
-    expression: sympy.Expr = attrs.field(converter=_expression)
-    variables: tuple[Variable, ...] = attrs.field(converter=_variables)
+    expression: sympy.Expr = attrs.field(converter=as_expression)
+    variables: tuple[Variable, ...] = attrs.field(converter=as_variables)
     width: Size = bit_count(least=1)
     fraction_bits: Size = bit_count(least=None)
     eps: Real = attrs.field(converter=plain, kw_only=True)
@@ -149,7 +76,7 @@ class AddFormula(DescribedBloq):
         }
 
     def build(self, c: Builder, ctrl: Wires, arguments: Wires, total: Wires) -> None:
-        with _within_doubles(self.expression):
+        with within_doubles(self.expression):
             self._build(c, ctrl.control, arguments, total)
 
     def build_controlled(self, c: Builder, control: Wire, /, **registers: Wires) -> None:
@@ -159,7 +86,7 @@ class AddFormula(DescribedBloq):
         c.undo(both)
 
     def _build(self, c: Builder, control: Control, arguments: Wires, total: Wires) -> None:
-        term = _term(self.expression, Box(self.variables), self.part)
+        term = part_of(self.expression, Domain(self.variables), self.part)
         if term == ZERO:
             return
         if c.counting:

@@ -8,13 +8,10 @@ import numpy as np
 from qualtran import Bloq
 
 from fockbloqs.arithmetic import integers
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.errors import LimitError
 from fockbloqs.sizes import Size, bits_for, ceil, is_symbolic
-
-MAX_ENTRIES = 2**22
-"""The largest table that is written out as gates. Larger ones can still be counted."""
+from fockbloqs.tables import MAX_ENTRIES, Table
 
 
 def each_value(

@@ -8,9 +8,9 @@ import numpy as np
 
 from fockbloqs.arithmetic import integers, rotations
 from fockbloqs.arithmetic.rotations import Angle, Source
-from fockbloqs.arithmetic.tables import Listed, Table
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.sizes import Size, bits_for, ceil, floor, is_symbolic, largest, log2, smallest, sqrt
+from fockbloqs.tables import Listed, Table
 
 
 def _amplifying_angle(size: int) -> float:

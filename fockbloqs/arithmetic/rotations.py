@@ -14,7 +14,6 @@ import attrs
 import numpy as np
 
 from fockbloqs.arithmetic.lookup import LookUp
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.building import Builder, Control, Wire, Wires
 from fockbloqs.sizes import (
     Real,
@@ -28,6 +27,7 @@ from fockbloqs.sizes import (
     smallest,
     sqrt,
 )
+from fockbloqs.tables import Table
 
 _PERIOD = 4 * math.pi
 FREE_BITS = 3

@@ -19,11 +19,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import sympy
 
-from fockbloqs.arithmetic.formula import Part, magnitude_bound
+from fockbloqs.bounds.magnitude import Part, magnitude_bound
 from fockbloqs.sizes import Real, Size, is_symbolic, largest, plain
-from fockbloqs.steps.legs import kinds_value
-from fockbloqs.steps.moves import Legs, Pattern, moves_of, splittings
-from fockbloqs.steps.partitions import choose, greater, is_at_most, lesser, may_repeat
+from fockbloqs.steps.shared.legs import kinds_value
+from fockbloqs.steps.shared.moves import Legs, Pattern, moves_of, splittings
+from fockbloqs.steps.shared.partitions import choose, greater, is_at_most, lesser, may_repeat
 from fockbloqs.theory import Hamiltonian, Species
 from fockbloqs.theory.coefficients import Tensor, evaluate
 from fockbloqs.theory.interaction import leg_symbols

@@ -5,10 +5,10 @@ import attrs
 from fockbloqs import steps
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Wires
+from fockbloqs.particles.slots import slot
 from fockbloqs.sizes import Size
-from fockbloqs.steps.base import Step
-from fockbloqs.steps.local import log_local
-from fockbloqs.steps.slots import slot
+from fockbloqs.steps.shared.base import Step
+from fockbloqs.steps.shared.log_local import log_local
 
 
 @attrs.frozen(cache_hash=True)

@@ -11,8 +11,8 @@ from fockbloqs.arithmetic.preparation import PrepareUniform
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.oracles.enumerator import Enumerator
 from fockbloqs.oracles.matrix_element import MatrixElement, require_strategy
+from fockbloqs.planning.arguments import require_hamiltonian
 from fockbloqs.sizes import Real, Size, plain
-from fockbloqs.steps.base import require_hamiltonian
 from fockbloqs.theory import Hamiltonian
 
 

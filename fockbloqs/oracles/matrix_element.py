@@ -12,14 +12,15 @@ import attrs
 from fockbloqs.arguments import positive, require_choice
 from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.compiler.planning import Strategy
-from fockbloqs.arithmetic.formula import AddFormula, Part
+from fockbloqs.arithmetic.formula import AddFormula
+from fockbloqs.bounds.magnitude import Part
 from fockbloqs.building import Builder, DescribedBloq, Wire, Wires
 from fockbloqs.errors import FockbloqsError, LimitError
 from fockbloqs.oracles.contributions import PARTS, Contribution, Element, elements_of, largest_bound
 from fockbloqs.oracles.move import Move
+from fockbloqs.planning.arguments import require_hamiltonian
 from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic, largest, log2, plain
-from fockbloqs.steps.base import require_hamiltonian
-from fockbloqs.steps.partitions import choose, greater
+from fockbloqs.steps.shared.partitions import choose, greater
 from fockbloqs.theory import Hamiltonian
 
 _STRATEGIES = get_args(Strategy)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Wire, Wires
 from fockbloqs.oracles.contributions import Contribution, Quantity
+from fockbloqs.particles.slots import is_fermion, slot
 from fockbloqs.sizes import Size, bits_for, largest
-from fockbloqs.steps.difference import Excess, find_excess
-from fockbloqs.steps.legs import has_pattern, kinds, legs, per_leg, total_labels
-from fockbloqs.steps.local import log_local
-from fockbloqs.steps.moves import Legs, Pattern, moves_of
 from fockbloqs.steps.outgoing import compare_legs
-from fockbloqs.steps.slots import is_fermion, slot
+from fockbloqs.steps.shared.difference import Excess, find_excess
+from fockbloqs.steps.shared.legs import has_pattern, kinds, legs, per_leg, total_labels
+from fockbloqs.steps.shared.log_local import log_local
+from fockbloqs.steps.shared.moves import Legs, Pattern, moves_of
 from fockbloqs.theory import Encoding, Hamiltonian
 
 

@@ -9,18 +9,18 @@ from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import LookUp
 from fockbloqs.arithmetic.preparation import PrepareState
 from fockbloqs.arithmetic.rotations import angle_bits
-from fockbloqs.arithmetic.tables import Listed
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.errors import LimitError
+from fockbloqs.particles.extract_legs import ExtractFixedLegs, ExtractLegs
+from fockbloqs.planning.arguments import require_hamiltonian
+from fockbloqs.planning.channels import Channel, most_legs
+from fockbloqs.planning.draws import has_fixed_fermions
+from fockbloqs.planning.factorise import channels_of
 from fockbloqs.qubitization.base import HamiltonianEncoding
 from fockbloqs.sizes import Real, Size, bits_for, is_symbolic, plain, sqrt
-from fockbloqs.steps.base import require_hamiltonian
-from fockbloqs.steps.factored.channels import Channel, most_legs
-from fockbloqs.steps.factored.draws import has_fixed_fermions
-from fockbloqs.steps.factored.extract_legs import ExtractFixedLegs, ExtractLegs
-from fockbloqs.steps.factored.factorise import channels_of
-from fockbloqs.steps.vertex import Vertex, rounding_errors
+from fockbloqs.tables import Listed
 from fockbloqs.theory import Hamiltonian
+from fockbloqs.vertices.vertex import Vertex, rounding_errors
 
 _FINEST = 1e-14
 

@@ -9,9 +9,9 @@ from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.oracles import Isometry
 from fockbloqs.oracles.matrix_element import require_strategy
+from fockbloqs.planning.arguments import require_hamiltonian
 from fockbloqs.qubitization.base import HamiltonianEncoding
 from fockbloqs.sizes import Real, Size, plain
-from fockbloqs.steps.base import require_hamiltonian
 from fockbloqs.theory import Hamiltonian
 
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import look_up
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.building import Builder, Wire, Wires
 from fockbloqs.sizes import Size, bits_for
-from fockbloqs.steps.base import Step
-from fockbloqs.steps.difference import find_excess
-from fockbloqs.steps.index import split_index, working_bits
-from fockbloqs.steps.legs import has_pattern, legs, per_leg, table_rows, total_labels
-from fockbloqs.steps.local import allow_empty, log_local
-from fockbloqs.steps.moves import Pattern
-from fockbloqs.steps.partitions import lesser
+from fockbloqs.steps.shared.base import Step
+from fockbloqs.steps.shared.difference import find_excess
+from fockbloqs.steps.shared.index import split_index, working_bits
+from fockbloqs.steps.shared.legs import has_pattern, legs, per_leg, table_rows, total_labels
+from fockbloqs.steps.shared.log_local import allow_empty, log_local
+from fockbloqs.steps.shared.moves import Pattern
+from fockbloqs.steps.shared.partitions import lesser
+from fockbloqs.tables import Table
 
 
 @attrs.frozen(cache_hash=True)

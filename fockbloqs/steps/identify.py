@@ -7,13 +7,13 @@ import numpy as np
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import look_up
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.building import Builder, Wires
 from fockbloqs.sizes import Size, bits_for
-from fockbloqs.steps.base import Step
-from fockbloqs.steps.index import split_index, working_bits
-from fockbloqs.steps.legs import kinds, kinds_value, per_leg
-from fockbloqs.steps.local import log_local
+from fockbloqs.steps.shared.base import Step
+from fockbloqs.steps.shared.index import split_index, working_bits
+from fockbloqs.steps.shared.legs import kinds, kinds_value, per_leg
+from fockbloqs.steps.shared.log_local import log_local
+from fockbloqs.tables import Table
 
 
 @attrs.frozen(cache_hash=True)

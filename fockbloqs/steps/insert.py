@@ -5,12 +5,12 @@ import attrs
 from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import each_value
 from fockbloqs.building import Builder, Wires
+from fockbloqs.particles.slots import slot
 from fockbloqs.sizes import bits_for
-from fockbloqs.steps.base import Flags, Step
-from fockbloqs.steps.legs import leg, legs, opened, per_leg
-from fockbloqs.steps.local import allow_empty, log_local
 from fockbloqs.steps.reorder import move_to_end
-from fockbloqs.steps.slots import slot
+from fockbloqs.steps.shared.base import Flags, Step
+from fockbloqs.steps.shared.legs import leg, legs, opened, per_leg
+from fockbloqs.steps.shared.log_local import allow_empty, log_local
 from fockbloqs.theory import Encoding
 
 

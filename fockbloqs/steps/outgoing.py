@@ -5,13 +5,13 @@ import numpy as np
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import look_up
-from fockbloqs.arithmetic.tables import Table
 from fockbloqs.building import Builder, Wires
 from fockbloqs.sizes import Size
-from fockbloqs.steps.base import Flags, Step
-from fockbloqs.steps.legs import has_pattern, leg, legs, table_rows, total_labels
-from fockbloqs.steps.local import log_local
-from fockbloqs.steps.moves import Pattern
+from fockbloqs.steps.shared.base import Flags, Step
+from fockbloqs.steps.shared.legs import has_pattern, leg, legs, table_rows, total_labels
+from fockbloqs.steps.shared.log_local import log_local
+from fockbloqs.steps.shared.moves import Pattern
+from fockbloqs.tables import Table
 from fockbloqs.theory import Encoding
 
 

@@ -4,11 +4,11 @@ import attrs
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Wires
+from fockbloqs.particles.slots import slot
 from fockbloqs.sizes import bits_for
-from fockbloqs.steps.base import Flags, Step
-from fockbloqs.steps.legs import leg, legs, opened, per_leg
-from fockbloqs.steps.local import log_local
-from fockbloqs.steps.slots import slot
+from fockbloqs.steps.shared.base import Flags, Step
+from fockbloqs.steps.shared.legs import leg, legs, opened, per_leg
+from fockbloqs.steps.shared.log_local import log_local
 from fockbloqs.theory import Encoding
 
 

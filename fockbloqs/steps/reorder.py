@@ -4,10 +4,10 @@ import attrs
 
 from fockbloqs.arithmetic.lookup import each_value
 from fockbloqs.building import Builder, Wire, Wires
+from fockbloqs.particles.slots import slot
 from fockbloqs.sizes import bits_for
-from fockbloqs.steps.base import Step
-from fockbloqs.steps.legs import per_leg, swap_slots
-from fockbloqs.steps.slots import slot
+from fockbloqs.steps.shared.base import Step
+from fockbloqs.steps.shared.legs import per_leg, swap_slots
 from fockbloqs.theory import Encoding
 
 

@@ -8,8 +8,8 @@ from gates import assert_cost_matches_gates, run_classically
 from qualtran import DecomposeTypeError
 
 from fockbloqs.arithmetic import AddFormula, magnitude_bound
-from fockbloqs.arithmetic.formula import is_real
 from fockbloqs.arithmetic.lookup import LookUp
+from fockbloqs.bounds.magnitude import is_real
 from fockbloqs.building.described import describe, tally
 from fockbloqs.building.operations import Call
 from fockbloqs.circuits import flatten

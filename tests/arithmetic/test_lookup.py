@@ -7,11 +7,11 @@ from gates import assert_cost_matches_gates, run_classically
 from sketches import Sketch
 
 from fockbloqs.arithmetic.lookup import LookUp, each_value, look_up
-from fockbloqs.arithmetic.tables import Listed, Table
 from fockbloqs.building.described import tally
 from fockbloqs.circuits import flatten
 from fockbloqs.errors import LimitError
 from fockbloqs.sizes import bits_for
+from fockbloqs.tables import Listed, Table
 
 
 @attrs.frozen

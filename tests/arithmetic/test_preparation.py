@@ -7,9 +7,9 @@ from gates import amplitudes, assert_cost_matches_gates, unitary
 
 from fockbloqs.arithmetic import rotations
 from fockbloqs.arithmetic.preparation import PrepareState, PrepareUniform, PrepareUniformUpTo
-from fockbloqs.arithmetic.tables import Listed
 from fockbloqs.building import DescribedBloq
 from fockbloqs.sizes import bits_for
+from fockbloqs.tables import Listed
 
 
 def vector(result, size):

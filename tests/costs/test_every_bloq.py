@@ -12,10 +12,10 @@ from theories import transverse_phi4
 import fockbloqs as fb
 from fockbloqs import oracles, steps
 from fockbloqs.arithmetic import lookup
-from fockbloqs.arithmetic.samples import Samples
 from fockbloqs.building import Builder
 from fockbloqs.costs.formulas import substitute
-from fockbloqs.steps.moves import Pattern
+from fockbloqs.planning.samples import Samples
+from fockbloqs.steps.shared.moves import Pattern
 from fockbloqs.theory.basis import Basis
 
 K, CUTOFF, MODES, OCCUPATION = sympy.symbols("K Lambda I W", integer=True, positive=True)

@@ -5,8 +5,8 @@ from theories import SMALL_MODELS
 
 import fockbloqs as fb
 from fockbloqs.arithmetic import AddFormula
-from fockbloqs.arithmetic.compiler.terms import axes_for, forms_of
 from fockbloqs.arithmetic.lookup import LookUp
+from fockbloqs.bounds.terms import axes_for, forms_of
 from fockbloqs.building.described import describe, tally
 from fockbloqs.building.operations import Call
 

@@ -9,7 +9,7 @@ import fockbloqs as fb
 from fockbloqs.arithmetic import lookup
 from fockbloqs.building.described import tally
 from fockbloqs.costs.formulas import substitute
-from fockbloqs.steps.moves import Pattern
+from fockbloqs.steps.shared.moves import Pattern
 from fockbloqs.theory.basis import Basis
 
 K, CUTOFF, MODES, OCCUPATION = sympy.symbols("K Lambda I W", integer=True, positive=True)

@@ -6,7 +6,7 @@ from collections import defaultdict
 import pytest
 import sympy
 
-from fockbloqs.steps.partitions import most_partitions, partitions
+from fockbloqs.steps.shared.partitions import most_partitions, partitions
 from fockbloqs.theory import Encoding, Species
 
 A, B = Species("a"), Species("b", fermion=True)

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, TypeVar
 import sympy
 
 from fockbloqs.arithmetic import integers, products, recurrences
-from fockbloqs.arithmetic.compiler import scalars
-from fockbloqs.arithmetic.compiler.terms import Variable
 from fockbloqs.arithmetic.fixed_point import xor_shifted
 from fockbloqs.arithmetic.lookup import look_up
-from fockbloqs.arithmetic.tables import Table
+from fockbloqs.bounds import scalars
+from fockbloqs.bounds.terms import Variable
 from fockbloqs.building import Builder, Control, Wire, Wires
 from fockbloqs.sizes import Size, largest, smallest
+from fockbloqs.tables import Table
 
 _T = TypeVar("_T")
 

@@ -6,10 +6,11 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from fockbloqs.arithmetic.compiler import algebra, ranges, scalars, words
+from fockbloqs.arithmetic.compiler import words
 from fockbloqs.arithmetic.compiler.roots import MARGIN, InverseRoot, Radical, Root
-from fockbloqs.arithmetic.compiler.terms import Factor, Factors, Form, Opaque, Sum, Term, forms_of
 from fockbloqs.arithmetic.compiler.words import Word
+from fockbloqs.bounds import algebra, ranges, scalars
+from fockbloqs.bounds.terms import Factor, Factors, Form, Opaque, Sum, Term, forms_of
 
 Strategy: TypeAlias = Literal["auto", "arithmetic", "table"]
 

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import attrs
 
-from fockbloqs.arithmetic.compiler import ranges, scalars, wholes
+from fockbloqs.arithmetic.compiler import wholes
 from fockbloqs.arithmetic.compiler.machine import Machine
-from fockbloqs.arithmetic.compiler.terms import Factors
 from fockbloqs.arithmetic.compiler.words import Gain, Word, gain_of
+from fockbloqs.bounds import ranges, scalars
+from fockbloqs.bounds.terms import Factors
 from fockbloqs.building import Wires
 from fockbloqs.sizes import Real, Size
 

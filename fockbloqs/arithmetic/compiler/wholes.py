@@ -2,9 +2,9 @@
 
 import functools
 
-from fockbloqs.arithmetic.compiler import scalars
 from fockbloqs.arithmetic.compiler.machine import Machine
-from fockbloqs.arithmetic.compiler.terms import Atom, Form, Linear, Sum
+from fockbloqs.bounds import scalars
+from fockbloqs.bounds.terms import Atom, Form, Linear, Sum
 from fockbloqs.building import Control, Wires
 from fockbloqs.sizes import Size
 

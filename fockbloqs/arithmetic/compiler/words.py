@@ -18,10 +18,11 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from fockbloqs.arithmetic import tables
-from fockbloqs.arithmetic.compiler import scalars, terms, wholes
+from fockbloqs import tables
+from fockbloqs.arithmetic.compiler import wholes
 from fockbloqs.arithmetic.compiler.machine import Machine, Price, cheaper
-from fockbloqs.arithmetic.compiler.terms import Factors
+from fockbloqs.bounds import scalars, terms
+from fockbloqs.bounds.terms import Factors
 from fockbloqs.building import Wires
 from fockbloqs.sizes import Real, Size
 

@@ -1,0 +1,1 @@
+"""The slots of a Fock register, and taking particles out of it."""

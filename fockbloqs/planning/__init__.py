@@ -1,0 +1,1 @@
+"""From a Hamiltonian to a plan: its channels and squares, their vertices, and alpha. No gates."""

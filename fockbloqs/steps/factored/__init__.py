@@ -1,1 +1,0 @@
-"""The planning and the shared circuits behind `ExtractParticle` and `Vertex`."""

@@ -1,0 +1,1 @@
+"""What the six steps of the enumerator share."""

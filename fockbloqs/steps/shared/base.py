@@ -1,0 +1,45 @@
+"""What the steps of the enumerator have in common."""
+
+from typing import ClassVar, NamedTuple
+
+import attrs
+
+from fockbloqs.building import DescribedBloq, Wire, Wires
+from fockbloqs.planning.arguments import require_hamiltonian
+from fockbloqs.sizes import Size
+from fockbloqs.steps.shared.moves import Moves, moves_of
+from fockbloqs.theory import Encoding, Hamiltonian
+
+
+@attrs.frozen(cache_hash=True)
+class Step(DescribedBloq):
+    """A bloq on some of the registers that `Moves.widths` lists."""
+
+    hamiltonian: Hamiltonian = attrs.field(validator=require_hamiltonian)
+    _registers: ClassVar[tuple[str, ...]]
+
+    @property
+    def widths(self) -> dict[str, Size]:
+        return {name: self._moves.widths[name] for name in self._registers}
+
+    @property
+    def _moves(self) -> Moves:
+        return moves_of(self.hamiltonian)
+
+    @property
+    def _encoding(self) -> Encoding:
+        return self.hamiltonian.encoding
+
+
+class Flags(NamedTuple):
+    """The `flag` register, most significant first: the reasons why an index can be invalid."""
+
+    missing: Wires  # Per incoming leg: its slot has no such particle left.
+    unlisted: Wire  # A(Q, i) has no such entry.
+    returned: Wire  # A mode is both removed and added.
+    blocked: Wires  # Per outgoing leg: its mode is full, or no slot is free.
+
+    @classmethod
+    def of(cls, moves: Moves, flag: Wires) -> "Flags":
+        missing, middle, blocked = flag.fields(moves.legs, 2, moves.legs)
+        return cls(missing, middle[1], middle[0], blocked)
