@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
+from fockbloqs.cli.draw import draw
 from fockbloqs.cli.estimate import estimate
-from fockbloqs.cli.exact import spectrum, verify
+from fockbloqs.cli.export import export
+from fockbloqs.cli.spectrum import spectrum
 from fockbloqs.cli.sweep import sweep
-from fockbloqs.cli.writing import draw, export
+from fockbloqs.cli.verify import verify
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 

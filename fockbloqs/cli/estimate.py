@@ -58,11 +58,11 @@ def estimate(
 
     A name in place of a number, as in K=K, gives formulas.
     """
-    from fockbloqs.cli.requests import Request, parse_recipe
+    from fockbloqs.cli.inputs import Request, parse_bloq
     from fockbloqs.progress import progress_bar
 
     request = Request.parse(model, parameters, symbols=True)
-    recipe = parse_recipe(
+    choice = parse_bloq(
         bloq=bloq,
         method=method,
         eps=eps,
@@ -86,15 +86,15 @@ def estimate(
     sections: dict[str, Any] = {}
     with progress_bar() as report:
         report("Counting")
-        circuit = recipe.build(request.hamiltonian)
+        circuit = choice.build(request.hamiltonian)
         cost = costs.estimate(circuit)
         if cost.free_symbols and json:  # As text, the cost itself leads with its growth.
-            sections["growth"] = _growth(cost, errors=(recipe.eps, recipe.precision))
+            sections["growth"] = _growth(cost, errors=(choice.eps, choice.precision))
         if depth:
             sections["breakdown"] = costs.breakdown(circuit, depth=depth)
         if t_count:
             sections["t_count"] = costs.t_count(circuit)
-        if physical or hardware or recipe.is_task and not cost.free_symbols:
+        if physical or hardware or choice.is_task and not cost.free_symbols:
             report("Choosing a code")
             try:
                 sections["physical"] = costs.physical_cost(circuit, **hardware)
@@ -105,9 +105,9 @@ def estimate(
 
     if json:
         stored = {name: s if isinstance(s, dict) else s.to_dict() for name, s in sections.items()}
-        request.print_json(cost.to_dict() | stored, recipe)
+        request.print_json(cost.to_dict() | stored, choice)
         return
-    print(request.title(recipe), cost, sep="\n")
+    print(request.title(choice), cost, sep="\n")
     for name, section in sections.items():
         if section:
             print(f"\n{_HEADINGS[name]}", _as_text(section), sep="\n")

@@ -65,7 +65,7 @@ def sweep(
     The circuit's options take lists too. Exits with status 1 if a point fails.
     """
     from fockbloqs.cli import values
-    from fockbloqs.cli.requests import parse_source, print_json
+    from fockbloqs.cli.inputs import parse_source, print_json
 
     source = parse_source(model)
     axes = {key: values.values(key, text) for key, text in values.pairs(grid).items()}

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import sympy
 
 from fockbloqs.costs.formulas import abbreviate
-from fockbloqs.costs.summaries import growth_table
+from fockbloqs.costs.growth_table import growth_table
 
 FORMAT_VERSION = 1
 """The version of the JSON that every report writes."""

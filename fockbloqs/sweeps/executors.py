@@ -13,7 +13,7 @@ from queue import SimpleQueue
 import loky
 
 from fockbloqs.errors import FockbloqsError
-from fockbloqs.sweeps.plans import Job, Row
+from fockbloqs.sweeps.grids import Job, Row
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

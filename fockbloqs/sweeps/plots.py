@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from fockbloqs.arguments import require_choice
 from fockbloqs.errors import LimitError
-from fockbloqs.sweeps.plans import RESULTS, Row
+from fockbloqs.sweeps.grids import RESULTS, Row
 
 MAX_LINES = 20
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fockbloqs.costs.reports import Report
 from fockbloqs.figures import figure_path, save_figure
 from fockbloqs.sweeps import plots
-from fockbloqs.sweeps.plans import Row
+from fockbloqs.sweeps.grids import Row
 
 
 @attrs.frozen(kw_only=True, repr=False)

@@ -14,9 +14,9 @@ from fockbloqs.progress import progress_bar
 from fockbloqs.simulation.state import MAX_BYTES
 from fockbloqs.simulation.verification import SQUARES
 from fockbloqs.sweeps import plots
+from fockbloqs.sweeps.csv_file import SweepFile
 from fockbloqs.sweeps.executors import local_processes, run_all
-from fockbloqs.sweeps.ledger import Ledger
-from fockbloqs.sweeps.plans import Plan, Row
+from fockbloqs.sweeps.grids import Grid, Row
 from fockbloqs.sweeps.results import Sweep
 from fockbloqs.theory import Hamiltonian
 from fockbloqs.theory.values import integer
@@ -73,7 +73,7 @@ def sweep(
         "precision": precision,
     }
     checks = _checks(task, columns, squares, seed, max_bytes)
-    plan = Plan.of(Source.of(model), grid, circuit, task, checks)
+    plan = Grid.of(Source.of(model), grid, circuit, task, checks)
     _check_executor(executor, jobs)
     if plot is not None:
         plots.Layout.of(plan.axes, task, x, y)
@@ -83,11 +83,11 @@ def sweep(
 
     points, work = zip(*plan.jobs(), strict=True)
     rows: dict[int, Row] = {}
-    ledger = None
+    file = None
     if path is not None:
-        ledger = Ledger(output_path(path), plan.axes, plan.results, plan.fingerprint())
-        rows = {n: row for n, row in ledger.read(points).items() if row["error"] is None}
-        ledger.write(rows.values())
+        file = SweepFile(output_path(path), plan.axes, plan.results, plan.fingerprint())
+        rows = {n: row for n, row in file.read(points).items() if row["error"] is None}
+        file.write(rows.values())
     resumed = len(rows)
     missing = {number: job for number, job in enumerate(work) if number not in rows}
 
@@ -95,8 +95,8 @@ def sweep(
 
         def finish(number: int, results: Row) -> None:
             rows[number] = points[number] | results
-            if ledger is not None:
-                ledger.append(rows[number])
+            if file is not None:
+                file.append(rows[number])
             report("Points", len(rows), len(points))
 
         report("Points", resumed, len(points))
@@ -114,8 +114,8 @@ def sweep(
         rows=[rows[number] for number in range(len(points))],
         resumed=resumed,
     )
-    if ledger is not None:
-        ledger.write(result.rows)
+    if file is not None:
+        file.write(result.rows)
     if plot is not None:
         result.plot(x=x, y=y, path=plot)
     return result

@@ -16,7 +16,7 @@ from fockbloqs.costs import estimate
 from fockbloqs.errors import FockbloqsError, LimitError
 from fockbloqs.formats.sources import Source
 from fockbloqs.simulation import verify
-from fockbloqs.sweeps.recipes import Recipe
+from fockbloqs.sweeps.bloq_options import BloqOptions
 
 MAX_POINTS = 10_000
 MAX_ERROR_LENGTH = 500
@@ -28,7 +28,7 @@ RESULTS = {
 }
 _RESERVED = {
     *itertools.chain(*RESULTS.values()),
-    *attrs.fields_dict(Recipe),
+    *attrs.fields_dict(BloqOptions),
     *("error", "version", "sweep", "check"),
 }
 
@@ -41,7 +41,7 @@ class Job:
 
     source: Source
     parameters: dict[str, Any]
-    recipe: Recipe
+    choice: BloqOptions
     task: str
     checks: Mapping[str, Any]
 
@@ -50,10 +50,10 @@ class Job:
         try:
             h = self.source.hamiltonian(self.parameters)
             if self.task == "estimate":
-                fields = estimate(self.recipe.build(h)).to_dict()
+                fields = estimate(self.choice.build(h)).to_dict()
             else:
-                block = self.recipe.block(h)
-                fields = verify(block, controlled=self.recipe.controlled, **self.checks).to_dict()
+                block = self.choice.block(h)
+                fields = verify(block, controlled=self.choice.controlled, **self.checks).to_dict()
             error = "; ".join(fields.get("failures", ())) or None
         except FockbloqsError as refusal:
             fields, error = {}, str(refusal)
@@ -64,12 +64,12 @@ class Job:
 
 
 @attrs.frozen
-class Plan:
+class Grid:
     """A grid, in which the last axis runs fastest.
 
     Attributes:
         parameters: The values of each parameter of the source.
-        circuit: The values of each field of `Recipe`.
+        circuit: The values of each field of `BloqOptions`.
         checks: The options of `verify`.
     """
 
@@ -87,7 +87,7 @@ class Plan:
         circuit: Mapping[str, Any],
         task: str,
         checks: Mapping[str, Any],
-    ) -> "Plan":
+    ) -> "Grid":
         require_choice("task", task, RESULTS)
         if not isinstance(grid, Mapping) or not all(isinstance(key, str) for key in grid):
             raise FockbloqsError(
@@ -102,11 +102,11 @@ class Plan:
                 f"the grid has {size:,} points, and the limit is {MAX_POINTS:,}; split the sweep"
             )
         if "bloq" not in choices:
-            first = Recipe(**{key: values[0] for key, values in choices.items()})
+            first = BloqOptions(**{key: values[0] for key, values in choices.items()})
             choices = {"bloq": [first.bloq]} | choices
-        for recipe in (Recipe(**choice) for choice in _product(choices)):
-            if task == "verify" and recipe.bloq != "walk":
-                raise FockbloqsError(f"verification is of the walk; it cannot take {recipe.bloq}")
+        for choice in (BloqOptions(**fields) for fields in _product(choices)):
+            if task == "verify" and choice.bloq != "walk":
+                raise FockbloqsError(f"verification is of the walk; it cannot take {choice.bloq}")
         return cls(source, parameters, choices, task, checks)
 
     @property
@@ -122,7 +122,7 @@ class Plan:
     def jobs(self) -> list[tuple[Row, Job]]:
         """The input columns of each point, and its work."""
         pairs = itertools.product(_product(self.parameters), _product(self.circuit))
-        jobs = (Job(self.source, p, Recipe(**c), self.task, self.checks) for p, c in pairs)
+        jobs = (Job(self.source, p, BloqOptions(**c), self.task, self.checks) for p, c in pairs)
         return list(zip(_product(self.axes), jobs, strict=True))
 
     def fingerprint(self) -> str:

@@ -16,7 +16,7 @@ from typing import Any
 
 from fockbloqs.errors import FockbloqsError, FormatError, LimitError
 from fockbloqs.files import write_whole
-from fockbloqs.sweeps.plans import Row
+from fockbloqs.sweeps.grids import Row
 
 VERSION = 1
 MAX_BYTES = 64 * 2**20
@@ -35,7 +35,7 @@ _MARKS = (
 _REMEDY = "name another file, or delete this one to start again"
 
 
-class Ledger:
+class SweepFile:
     """The file of one sweep.
 
     Args:

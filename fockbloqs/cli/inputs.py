@@ -14,7 +14,7 @@ from fockbloqs.formats.sources import Source
 from fockbloqs.theory import Hamiltonian
 
 if TYPE_CHECKING:
-    from fockbloqs.sweeps.recipes import Recipe
+    from fockbloqs.sweeps.bloq_options import BloqOptions
 
 FORMAT_VERSION = 1
 _POSITIVE = {"positive": True}
@@ -39,16 +39,16 @@ class Request:
         _require_one_meaning(parameters)
         return cls(source, parameters, source.hamiltonian(parameters))
 
-    def title(self, recipe: "Recipe | None" = None) -> str:
+    def title(self, choice: "BloqOptions | None" = None) -> str:
         """A line that says what the result is of."""
         shown = (f"{key}={_as_typed(value)}" for key, value in self.parameters.items())
         subject = " ".join([self.source.name, *shown])
-        return subject if recipe is None else f"{subject}: {recipe}"
+        return subject if choice is None else f"{subject}: {choice}"
 
-    def print_json(self, result: dict[str, Any], recipe: "Recipe | None" = None) -> None:
+    def print_json(self, result: dict[str, Any], choice: "BloqOptions | None" = None) -> None:
         """Print a result with the inputs that reproduce it."""
         inputs = {"model": self.source.name, "parameters": self.parameters}
-        print_json(result | {"input": inputs | (recipe.settings() if recipe else {})})
+        print_json(result | {"input": inputs | (choice.settings() if choice else {})})
 
 
 def parse_source(model: str) -> Source:
@@ -59,23 +59,23 @@ def parse_source(model: str) -> Source:
     return Source.of(model)
 
 
-def parse_recipe(
+def parse_bloq(
     *,
     eps: str,
     time: str | None = None,
     precision: str | None = None,
     symbols: bool = False,
     **choices: Any,
-) -> "Recipe":
+) -> "BloqOptions":
     texts = {"eps": eps, "time": time, "precision": precision}
     numbers = {
         name: values.value(f"--{name}", text, symbols=_POSITIVE if symbols else None)
         for name, text in texts.items()
         if text is not None
     }
-    from fockbloqs.sweeps.recipes import Recipe
+    from fockbloqs.sweeps.bloq_options import BloqOptions
 
-    return Recipe(**numbers, **choices)
+    return BloqOptions(**numbers, **choices)
 
 
 def header(kind: str) -> dict[str, Any]:

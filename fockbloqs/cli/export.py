@@ -1,61 +1,10 @@
-"""The commands that write a circuit to a file: `draw` and `export`."""
+"""The `export` command."""
 
 from typing import Annotated
 
 from typer import Option
 
 from fockbloqs.cli import options
-
-
-def draw(
-    model: options.Model,
-    output: Annotated[
-        str, Option("--output", "-o", metavar="FILE", help="The picture: .svg or .png.")
-    ],
-    parameters: options.Parameters = None,
-    kind: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="The bloq's score, calls or costs, or a diagram of the interactions.",
-        ),
-    ] = "score",
-    depth: Annotated[int, Option(min=0, help="The levels of sub-bloqs to open.")] = 1,
-    bloq: options.Bloq = None,
-    method: options.Method = "factored",
-    eps: options.Eps = "1e-3",
-    coefficients: options.Coefficients = "auto",
-    controlled: options.Controlled = False,
-    time: options.Time = None,
-    precision: options.Precision = None,
-    json: options.Json = False,
-) -> None:
-    """Draw a circuit, its call graph, its costs or the theory's interactions."""
-    from fockbloqs.cli.requests import Request, header, parse_recipe
-    from fockbloqs.files import output_path
-    from fockbloqs.progress import progress_bar
-
-    path, request = output_path(output), Request.parse(model, parameters, symbols=True)
-    recipe = parse_recipe(
-        bloq=bloq,
-        method=method,
-        eps=eps,
-        coefficients=coefficients,
-        controlled=controlled,
-        time=time,
-        precision=precision,
-        symbols=True,
-    )
-    with progress_bar() as report:
-        report("Drawing")
-        from fockbloqs import drawing
-
-        h = request.hamiltonian
-        drawing.draw(h if kind == "diagram" else recipe.build(h), kind=kind, depth=depth, path=path)
-    if json:
-        request.print_json(header("draw") | {"path": path, "kind": kind, "depth": depth}, recipe)
-    else:
-        print(f"Wrote {path}")
 
 
 def export(
@@ -82,7 +31,7 @@ def export(
 ) -> None:
     """Write a circuit as OpenQASM 3, Cirq JSON or QREF, with its register layout."""
     from fockbloqs.arguments import suggestion
-    from fockbloqs.cli.requests import Request, header, parse_recipe
+    from fockbloqs.cli.inputs import Request, header, parse_bloq
     from fockbloqs.errors import FockbloqsError
     from fockbloqs.files import output_path
     from fockbloqs.progress import progress_bar
@@ -91,7 +40,7 @@ def export(
         raise FockbloqsError("--json and --output - would both print to stdout; name a file")
     path = None if output == "-" else output_path(output)
     request = Request.parse(model, parameters, symbols=True)
-    recipe = parse_recipe(
+    choice = parse_bloq(
         bloq=bloq,
         method=method,
         eps=eps,
@@ -109,7 +58,7 @@ def export(
         )
     with progress_bar() as report:
         report("Writing out the circuit")
-        circuit = recipe.build(request.hamiltonian)
+        circuit = choice.build(request.hamiltonian)
         if path is None:
             text = exporting.FORMATS[format or "qasm"](circuit)
         else:
@@ -118,6 +67,6 @@ def export(
         print(text, end="")
     elif json:
         registers = {register.name: register.total_bits() for register in circuit.signature}
-        request.print_json(header("export") | {"path": path, "registers": registers}, recipe)
+        request.print_json(header("export") | {"path": path, "registers": registers}, choice)
     else:
         print(f"Wrote {path}")

@@ -21,7 +21,7 @@ BLOQS = ("walk", "block", *ORACLES, *TASKS)
 
 
 @attrs.frozen(kw_only=True)
-class Recipe:
+class BloqOptions:
     """How to make a bloq from a Hamiltonian. Without `bloq`, a time or a precision decides."""
 
     bloq: str | None = None
