@@ -4,6 +4,7 @@ from fockbloqs.theory.encoding import Encoding
 from fockbloqs.theory.hamiltonian import Hamiltonian
 from fockbloqs.theory.interaction import Interaction
 from fockbloqs.theory.species import Species
+from fockbloqs.theory.squares import SumOfSquares
 from fockbloqs.theory.state import FockState
 
-__all__ = ["Encoding", "FockState", "Hamiltonian", "Interaction", "Species"]
+__all__ = ["Encoding", "FockState", "Hamiltonian", "Interaction", "Species", "SumOfSquares"]

@@ -117,6 +117,8 @@ def _value(expr: sympy.Basic, known: dict[sympy.Basic, Any]) -> Any:
     elif isinstance(expr, sympy.Piecewise):
         conditions = [np.asarray(_value(c, known), dtype=bool) for _, c in expr.args]
         value = np.select(conditions, [_value(e, known) for e, _ in expr.args], np.nan)
+    elif hasattr(expr, "on_arrays"):
+        value = _narrow(expr.on_arrays(known))
     elif rule := expr.at if isinstance(expr, Tensor) else _rule(type(expr)):
         value = rule(*(_value(arg, known) for arg in expr.args))
     else:

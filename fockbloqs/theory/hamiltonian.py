@@ -15,22 +15,27 @@ from fockbloqs.sizes import Real, Size, is_symbolic
 from fockbloqs.theory.basis import Basis, is_known_empty
 from fockbloqs.theory.checks import TOLERANCE, check_terms
 from fockbloqs.theory.encoding import Encoding
-from fockbloqs.theory.interaction import Formula, Interaction
+from fockbloqs.theory.interaction import Interaction
 from fockbloqs.theory.latex import expression_latex, operator_latex
 from fockbloqs.theory.matrix import sparse_matrix
+from fockbloqs.theory.rewriting import Summand, rewritten
 from fockbloqs.theory.sector import Sector
 from fockbloqs.theory.species import Species
 from fockbloqs.theory.spectrum import lowest_eigenvalues
+from fockbloqs.theory.squares import Squared, SumOfSquares, is_negative
 from fockbloqs.theory.state import FockState
 from fockbloqs.theory.terms import Term, normal_form
 from fockbloqs.theory.values import Charges, Exact, integer, real
+from fockbloqs.theory.wick import normal_ordered
 
 
-def _interactions(value: Any) -> tuple[Interaction, ...]:
+def _interactions(value: Any) -> tuple[Summand, ...]:
     interactions = tuple(value) if isinstance(value, Iterable) else (value,)
     for item in interactions:
-        if not isinstance(item, Interaction):
-            raise TheoryError(f"interactions must be Interaction objects, not {item!r}")
+        if not isinstance(item, Interaction | SumOfSquares):
+            raise TheoryError(
+                f"interactions must be Interaction or SumOfSquares objects, not {item!r}"
+            )
     return interactions
 
 
@@ -43,19 +48,20 @@ class Hamiltonian:
 
     Args:
         encoding: The states that can be held.
-        interactions: The summands, adjoints included.
+        interactions: The summands, adjoints included: each an `Interaction` or a `SumOfSquares`.
         momentum: The total momentum: a number in one dimension, a tuple above. None, as a whole
             or on one axis, keeps every total.
         charges: The total of each charge that is fixed.
     """
 
     encoding: Encoding
-    interactions: tuple[Interaction, ...] = attrs.field(converter=_interactions, eq=False)
+    interactions: tuple[Summand, ...] = attrs.field(converter=_interactions, eq=False)
     momentum: Any = attrs.field(default=None, eq=False)
     charges: Charges = attrs.field(default=None, converter=Charges, kw_only=True)
     total_momentum: tuple[Exact | None, ...] = attrs.field(init=False)
     terms: tuple[Term, ...] = attrs.field(init=False)
     constant: Real = attrs.field(init=False)
+    squared: Squared = attrs.field(init=False)
 
     __array_ufunc__ = None  # makes NumPy scalars defer to __rmul__
 
@@ -65,15 +71,24 @@ class Hamiltonian:
         sector = Sector.of(self.encoding, self.momentum, self.charges)
         if not sector.is_symbolic and is_known_empty(sector):
             raise sector.empty_error()
-        interactions = tuple(
-            attrs.evolve(i, coefficient=i._formula(self.encoding)) for i in self.interactions
-        )
-        terms, constant = normal_form(self.encoding, interactions)
+        interactions = tuple(i._resolved(self.encoding) for i in self.interactions)
+        terms, constant = normal_form(self.encoding, normal_ordered(self.encoding, interactions))
         check_terms(sector, terms)
         object.__setattr__(self, "interactions", interactions)
         object.__setattr__(self, "total_momentum", sector.momentum)
         object.__setattr__(self, "terms", terms)
         object.__setattr__(self, "constant", _real_constant(constant))
+        object.__setattr__(self, "squared", self._with_squares_apart())
+
+    def _with_squares_apart(self) -> Squared:
+        summands = rewritten(self.encoding, self.interactions)
+        plain = [i for i in summands if isinstance(i, Interaction)]
+        if len(plain) == len(summands):
+            return Squared((), self.terms, self.constant)
+        squares = (i._square(self.encoding) for i in summands if isinstance(i, SumOfSquares))
+        kept = tuple(square for square in squares if square.parts and not square.weight.is_zero)
+        terms, constant = normal_form(self.encoding, plain)
+        return Squared(kept, terms, _real_constant(constant))
 
     def basis(self) -> list[FockState]:
         """The states of the sector, ordered by their first mode, its occupation, and so on."""
@@ -112,11 +127,10 @@ class Hamiltonian:
         if not isinstance(factor, numbers.Number | sympy.Expr):
             return NotImplemented
         factor = real(factor, "a factor on a Hamiltonian")
-        scaled = [
-            attrs.evolve(i, coefficient=Formula(i.coefficient.legs, factor * i.coefficient.expr))
-            for i in self.interactions
-        ]
-        return attrs.evolve(self, interactions=scaled)
+        summands = self.interactions
+        if is_negative(factor):
+            summands = tuple(normal_ordered(self.encoding, summands))
+        return attrs.evolve(self, interactions=[i._scaled(factor) for i in summands])
 
     __rmul__ = __mul__
 

@@ -62,6 +62,9 @@ class Formula:
         changes = {old: sympy.sympify(new, strict=True) for old, new in pairs if old is not new}
         return self.expr.xreplace(changes)
 
+    def times(self, factor: sympy.Expr) -> "Formula":
+        return Formula(self.legs, factor * self.expr)
+
 
 @attrs.frozen
 class _Adjoint:
@@ -70,15 +73,16 @@ class _Adjoint:
     original: Any
 
     def __call__(self, *momenta: Any) -> sympy.Expr:
-        return sympy.conjugate(_expression(self.original(*reversed(momenta))))
+        return sympy.conjugate(as_expression(self.original(*reversed(momenta))))
 
 
-def _expression(value: Any) -> sympy.Expr:
+def as_expression(value: Any, what: str = "a coefficient") -> sympy.Expr:
+    """A user's number or expression as an expression. Text is refused."""
     if isinstance(value, sympy.Expr):
         return value
     if isinstance(value, numbers.Number) and not isinstance(value, bool):
         return sympy.sympify(value, strict=True)
-    raise TheoryError(f"a coefficient must give a number or a SymPy expression, not {value!r}")
+    raise TheoryError(f"{what} must give a number or a SymPy expression, not {value!r}")
 
 
 def _side(value: Any) -> tuple[Species, ...]:
@@ -94,10 +98,10 @@ def _coefficient(value: Any) -> Any:
             tensor = Tensor.of(value)
         except (TypeError, ValueError) as error:
             raise TheoryError(f"a coefficient tensor must hold numbers: {error}") from error
-        return tensor.array if tensor.array.ndim else _expression(tensor.array.item())
+        return tensor.array if tensor.array.ndim else as_expression(tensor.array.item())
     if callable(value) and (isinstance(value, sympy.Lambda) or not isinstance(value, sympy.Expr)):
         return value
-    return _expression(value)
+    return as_expression(value)
 
 
 def _conserves(value: Any) -> bool:
@@ -129,6 +133,7 @@ class Interaction:
     incoming: tuple[Species, ...] = attrs.field(converter=_side)
     coefficient: Any = attrs.field(converter=_coefficient, eq=_comparable)
     conserves: bool = attrs.field(default=True, converter=_conserves, kw_only=True)
+    _rewriting: Any = attrs.field(default=None, eq=False, kw_only=True, alias="_rewriting")
 
     def adjoint(self) -> "Interaction":
         """The Hermitian conjugate."""
@@ -148,6 +153,15 @@ class Interaction:
     def _is_function(self) -> bool:
         value = self.coefficient
         return isinstance(value, sympy.Lambda) or not isinstance(value, sympy.Expr | np.ndarray)
+
+    def _resolved(self, encoding: Encoding) -> "Interaction":
+        """The same, with a `Formula` for its coefficient."""
+        return attrs.evolve(self, coefficient=self._formula(encoding))
+
+    def _scaled(self, factor: sympy.Expr) -> "Interaction":
+        """A multiple of one that is `_resolved`."""
+        rewriting = self._rewriting and self._rewriting.scaled(factor)
+        return attrs.evolve(self, coefficient=self.coefficient.times(factor), _rewriting=rewriting)
 
     def _formula(self, encoding: Encoding) -> Formula:
         """The coefficient, of whatever kind, in the canonical symbols of an encoding."""
@@ -183,7 +197,7 @@ class Interaction:
                 f"{len(legs)} SymPy symbols, one per leg (tuples of them above one dimension), so "
                 "use SymPy's functions and Piecewise in place of math, NumPy and `if`"
             ) from error
-        return _expression(value)
+        return as_expression(value)
 
     def _check_branches(self, encoding: Encoding, formula: Formula) -> None:
         function = self.coefficient
@@ -198,15 +212,15 @@ class Interaction:
             if disagrees(formula.expr, point, value):
                 raise TheoryError(
                     f"the coefficient of {signature(self)} gives {value} for the momenta "
-                    f"{tuple(momenta)} but {_plain(formula.expr)} for symbols, on which `==` is "
-                    "always False; use sympy.KroneckerDelta, or Piecewise with sympy.Eq"
+                    f"{tuple(momenta)} but {plain_text(formula.expr)} for symbols, on which `==` "
+                    "is always False; use sympy.KroneckerDelta, or Piecewise with sympy.Eq"
                 )
 
     def __repr__(self) -> str:
         if isinstance(self.coefficient, np.ndarray):
             shown = f"an array of shape {self.coefficient.shape}"
         else:
-            shown = _plain(self._formula_to_show().expr)
+            shown = plain_text(self._formula_to_show().expr)
         note = "" if self.conserves else ", not conserving momentum"
         return f"<Interaction {signature(self)} with coefficient {shown}{note}>"
 
@@ -230,10 +244,10 @@ class Interaction:
         return Formula(choices[0], sympy.Function("T")(*sum(choices[0], ())))
 
 
-def _plain(expr: sympy.Expr) -> str:
+def plain_text(expr: sympy.Expr) -> str:
     """An expression as text, with the legs called k1, k2, ... and every tensor called T."""
     text = sympy.sstr(expr, full_prec=False)
-    return re.sub(r"\b_(?=k\d)", "", re.sub(r"\bTensor_[0-9a-f]+", "T", text))
+    return re.sub(r"\b_(?=[kp]\d|q\b|q_\d)", "", re.sub(r"\bTensor_[0-9a-f]+", "T", text))
 
 
 def signature(operator: Any) -> str:

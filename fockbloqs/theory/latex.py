@@ -32,10 +32,10 @@ class _Printer(LatexPrinter):
         return name_latex(expr.name)
 
     def _print_Dummy(self, expr: sympy.Dummy) -> str:
-        leg = re.fullmatch(r"k(\d+)(?:_(\d+))?", expr.name)
+        leg = re.fullmatch(r"([kp])(\d+)(?:_(\d+))?", expr.name)
         if leg is None:
             return self._print_Symbol(expr)
-        return "k_{" + ",".join(filter(None, leg.groups())) + "}"
+        return leg[1] + "_{" + ",".join(filter(None, leg.groups()[1:])) + "}"
 
     def _print_Float(self, expr: sympy.Float) -> str:
         return super()._print_Float(sympy.Float(expr, 6))
@@ -77,6 +77,13 @@ def operator_latex(
         for name, dagger, k in zip([*outgoing, *incoming], daggers, momenta, strict=True)
     )
     return rf"\sum_{{{_range(momenta, len(outgoing), conservation)}}} {factor} \, {ladders}"
+
+
+def square_latex(weight: sympy.Expr, parts: Sequence[str]) -> str:
+    """Σ weight B†B, and what B is."""
+    factor = "" if weight == 1 else expression_latex(weight)
+    factor = rf"\left({factor}\right)" if weight.is_Add else factor
+    return rf"\sum_q {factor} \, B_q^\dagger B_q, \quad B_q = " + " + ".join(parts)
 
 
 def _range(momenta: Sequence[str], outgoing: int, conservation: Sequence[str]) -> str:

@@ -4,15 +4,19 @@ SymPy's own would build a fraction of thousands of digits, or fail in a numerica
 """
 
 import functools
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from fockbloqs.errors import LimitError
 from fockbloqs.theory.coefficients import evaluate
 
 MAX_SUMMANDS = 50_000_000
+_CHUNK = 250_000
 
 
 class harmonic(sympy.harmonic):
@@ -40,11 +44,65 @@ class Sum(sympy.Sum):
         return total if total.free_symbols else _add_up(total.function, total.limits)
 
 
+class Contraction(sympy.Function):
+    """Σ f(p…) over a box of momenta: `Contraction(Lambda((p, …), f), lowest, size, …)`.
+
+    f may be complex and may depend on legs. It is added up only where a value is asked for.
+    """
+
+    is_commutative = True
+
+    @classmethod
+    def eval(cls, function: sympy.Lambda, *ranges: sympy.Expr) -> sympy.Expr | None:
+        if sympy.Tuple(function, *ranges).free_symbols:
+            return None
+        value = complex(cls(function, *ranges, evaluate=False).on_arrays({}))
+        return sympy.sympify(value if value.imag else value.real)
+
+    def on_arrays(self, known: Mapping[sympy.Basic, Any]) -> NDArray[np.complex128]:
+        """The sum at arrays of values of its free symbols, once for each distinct point."""
+        function, *ranges = self.args
+        outer = list(function.free_symbols)
+        ends = [evaluate(x, {s: known[s] for s in x.free_symbols}).real.flat[0] for x in ranges]
+        lowest, sizes = ends[::2], [int(size) for size in ends[1::2]]
+        count = _check_count(math.prod(sizes))
+        columns = np.broadcast_arrays(np.zeros(()), *(known[s] for s in outer))
+        rows = np.stack([column.ravel() for column in columns], axis=1)
+        points, which = np.unique(rows, axis=0, return_inverse=True)
+        _check_count(count * len(points), 10 * MAX_SUMMANDS)
+        total, step = np.zeros(len(points), complex), max(_CHUNK // max(len(points), 1), 1)
+        values = {s: points[:, i + 1, None] for i, s in enumerate(outer)}
+        for start in range(0, count, step):
+            labels = np.unravel_index(np.arange(start, min(start + step, count)), sizes)
+            momenta = (low + label[None] for low, label in zip(lowest, labels, strict=True))
+            values.update(zip(function.variables, momenta, strict=True))
+            total += evaluate(function.expr, values).sum(axis=1)
+        return total[which.reshape(columns[0].shape)]
+
+    def _eval_conjugate(self) -> sympy.Expr:
+        function, *ranges = self.args
+        return self.func(sympy.Lambda(function.variables, function.expr.conjugate()), *ranges)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        function, *ranges = self.args
+        show, boxes = (
+            printer._print,
+            zip(function.variables, ranges[::2], ranges[1::2], strict=True),
+        )
+        signs = (rf"\sum_{{{show(p)}={show(low)}}}^{{{show(low + n - 1)}}}" for p, low, n in boxes)
+        text = rf"\left({' '.join(signs)} {printer.parenthesize(function.expr, 45)}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def _check_count(count: int, limit: int = MAX_SUMMANDS) -> int:
+    if count > limit:
+        raise LimitError(f"a sum of {count} terms is past the limit of {limit:,}")
+    return count
+
+
 @functools.lru_cache(maxsize=256)
 def _add_up(summand: sympy.Expr, limits: tuple[sympy.Tuple, ...]) -> sympy.Float:
-    count = sympy.prod(last - first + 1 for _, first, last in limits)
-    if count > MAX_SUMMANDS:
-        raise LimitError(f"a sum of {count} terms is past the limit of {MAX_SUMMANDS:,}")
+    _check_count(sympy.prod(last - first + 1 for _, first, last in limits))
     ranges = np.ix_(*(np.arange(float(first), float(last) + 1) for _, first, last in limits))
     terms = evaluate(summand, {limit[0]: r for limit, r in zip(limits, ranges, strict=True)}).real
     return sympy.Float(terms[np.isfinite(terms)].sum())
