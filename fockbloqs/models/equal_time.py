@@ -12,10 +12,12 @@ import sympy
 from sympy import sqrt
 
 from fockbloqs.errors import TheoryError
-from fockbloqs.models.parts import BOSON, fermion_pair, flag, plus_adjoint
+from fockbloqs.models.parts import BOSON, fermion_pair, flag, one_body, plus_adjoint
 from fockbloqs.sizes import Real, Size, is_symbolic, smallest
-from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species
-from fockbloqs.theory.sums import Sum
+from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species, SumOfSquares
+from fockbloqs.theory.rewriting import in_both_forms
+from fockbloqs.theory.squares import is_negative
+from fockbloqs.theory.sums import MAX_SUMMANDS, Sum
 from fockbloqs.theory.values import integer, real
 
 
@@ -50,7 +52,7 @@ class Field:
 
     def free(self, species: Species) -> Interaction:
         """Σ ωₙ a†ₙaₙ."""
-        return Interaction((species,), (species,), lambda n, _: self.energy(n))
+        return one_body(species, self.energy)
 
 
 def encoding(
@@ -77,7 +79,8 @@ def phi4_equal_time(
 
         H = Σ ωₙ a†ₙaₙ + (λ/4!) ∫ :φ⁴: dx
 
-    `normal_ordered=False` adds (λ/4!) ∫ (6Z :φ²: + 3Z²) dx, with Z = Σ 1/(2Lωₙ).
+    `normal_ordered=False` adds (λ/4!) ∫ (6Z :φ²: + 3Z²) dx, with Z = Σ 1/(2Lωₙ). For λ > 0
+    the interaction is also a square: :φ⁴: = (:φ²: − 2Z)² − 6Z², and φ⁴ = (:φ²: + Z)².
     """
     field, space = Field.of(mass, length), encoding((BOSON,), cutoff, max_modes, max_occupation)
     strength = real(coupling, "coupling") * field.length / 24
@@ -94,9 +97,16 @@ def phi4_equal_time(
         ]
 
     interactions = [field.free(BOSON), *power(4, strength)]
+    cutoff = integer(cutoff, "cutoff")
     if not flag(normal_ordered, "normal_ordered"):
-        Z = _tadpole(field, space.cutoffs[0][1])
+        Z = _tadpole(field, cutoff)
         interactions += [*power(2, 6 * Z * strength), Interaction((), (), 3 * Z**2 * strength)]
+    if not is_negative(strength) and (is_symbolic(cutoff) or 2 * cutoff < MAX_SUMMANDS):
+        Z = _tadpole(field, cutoff)
+        shift, constant = (-2 * Z, -6 * Z**2 * strength) if normal_ordered else (Z, 0)
+        square = SumOfSquares([*power(2, 1), Interaction((), (), shift)], strength)
+        squared = field.free(BOSON), square, Interaction((), (), constant)
+        interactions = in_both_forms(space, interactions, squared)
     return Hamiltonian(space, interactions, momentum)
 
 

@@ -12,10 +12,12 @@ import sympy
 from sympy import sqrt
 
 from fockbloqs.errors import TheoryError
-from fockbloqs.models.parts import BOSON, fermion_pair, flag, plus_adjoint
+from fockbloqs.models.parts import BOSON, fermion_pair, flag, one_body, plus_adjoint
 from fockbloqs.sizes import Real, Size, distinct_parts, floor, is_symbolic, largest
-from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species
+from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species, SumOfSquares
 from fockbloqs.theory.coefficients import PrincipalValue
+from fockbloqs.theory.rewriting import in_both_forms
+from fockbloqs.theory.squares import is_negative
 from fockbloqs.theory.sums import harmonic
 from fockbloqs.theory.values import HALF, Exact, exact, integer, real
 
@@ -28,7 +30,8 @@ def phi4_light_front(
         H = Σ (m² + (λ/8π) Σ_{k≤K} 1/k) a†ₙaₙ/n
           + (λ/16π) Σ c†ₖc†ₗcₘcₙ + (λ/24π) Σ (c†ₖcₗcₘcₙ + h.c.)
 
-    `self_inertia=False` leaves out the inner sum over k.
+    `self_inertia=False` leaves out the inner sum over k. For λ > 0 the interaction is also
+    (λ/24π)(½ B₀†B₀ + Σ_{q≥1} B_q†B_q) less its contractions, with B_q = Σ (cₖcₗ + c†ₖcₗ).
     """
     K, a = integer(K, "K", 1), BOSON
     mass_squared = real(mass, "mass") ** 2
@@ -36,11 +39,20 @@ def phi4_light_front(
     if flag(self_inertia, "self_inertia"):
         mass_squared += strength / 8 * harmonic(K)
     interactions = [
-        Interaction((a,), (a,), lambda k, _: mass_squared / k),
+        one_body(a, lambda k: mass_squared / k),
         Interaction((a, a), (a, a), lambda *k: strength / 16 * _norm(*k)),
         *plus_adjoint((a,), (a, a, a), lambda *k: strength / 24 * _norm(*k)),
     ]
-    return Hamiltonian(boson_encoding(K), interactions, K)
+    encoding = boson_encoding(K)
+    if not is_negative(strength):
+        g = strength / 24
+        pair = SumOfSquares(
+            (Interaction((), (a, a), _norm), Interaction((a,), (a,), _norm)),
+            lambda q: g * sympy.Piecewise((1, q > 0), (sympy.S.Half, sympy.Eq(q, 0)), (0, True)),
+        )
+        rest = one_body(a, lambda n: (mass_squared - g * (sympy.harmonic(n - 1) + 1 / (2 * n))) / n)
+        interactions = in_both_forms(encoding, interactions, (pair, rest))
+    return Hamiltonian(encoding, interactions, K)
 
 
 def yukawa_light_front(
@@ -62,6 +74,9 @@ def yukawa_light_front(
     The self-inertias, zero unless asked for, are αₙ = Σ ([n−j] − [n+j]), βₙ = Σ (n/j)[n−j] and
     γₙ = Σ (n/j)[n+j], over the integers j from 1 to K. Antiperiodic fermions have momenta
     1/2, 3/2, ..., so an odd `charge` (fermions minus antifermions) needs a half-integer K.
+
+    Up to one-body terms H is also Σₚ (χ†ₚχₚ + χ̄†ₚχ̄ₚ)/p, with χ = m_F b + g Σ (bc + bc† + d†c), and
+    χ̄ the same with b and d exchanged.
     """
     K, charge = resolution(K, charge, antiperiodic)
     a, (b, d) = BOSON, fermion_pair(HALF if antiperiodic else 0)
@@ -83,9 +98,7 @@ def yukawa_light_front(
         return harmonic(top) - H(top + n) + H(n)
 
     def free(s: Species, mass: Real, shift: Any) -> Interaction:
-        return Interaction(
-            (s,), (s,), lambda n, _: (mass**2 + (inertia and inertia * shift(n))) / n
-        )
+        return one_body(s, lambda n: (mass**2 + (inertia and inertia * shift(n))) / n)
 
     interactions = [free(a, m_B, alpha), free(b, m_F, beta), free(d, m_F, gamma)]
     for f in (b, d):
@@ -103,9 +116,31 @@ def yukawa_light_front(
             (b, d, a), (a,), lambda k, _, q, n: _norm(q, n) * (P(k + q) + P(k - n)) * g**2
         ),
     ]
-    return Hamiltonian(
-        fermion_encoding((a, b, d), K, charge), interactions, K, charges={"Q": charge}
-    )
+
+    def source(f: Species, anti: Species) -> SumOfSquares:
+        parts = (
+            Interaction((), (f,), m_F),
+            Interaction((), (f, a), lambda _, q: g * _norm(q)),
+            Interaction((a,), (f,), lambda q, _: g * _norm(q)),
+            Interaction((anti,), (a,), lambda _, q: g * _norm(q)),
+        )
+        return SumOfSquares(parts, lambda p: sympy.Piecewise((1 / p, p > 0), (0, True)))
+
+    def rest(s: Species, mass: Real, shift: Any) -> Interaction:
+        """What the squares lack of a one-body term, less what their contractions add."""
+
+        def energy(n: sympy.Expr) -> sympy.Expr:
+            # A boson splits into b and d; a fermion into itself and a boson.
+            pair = (a, s) if s.fermion else (b, d)
+            contracted = sum(_inverse_momenta_below(n, s, other) for other in pair)
+            return (mass**2 + (inertia and inertia * shift(n)) - g**2 * contracted) / n
+
+        return one_body(s, energy)
+
+    squared = [source(b, d), source(d, b), rest(a, m_B, alpha), rest(b, 0, beta), rest(d, 0, gamma)]
+    encoding = fermion_encoding((a, b, d), K, charge)
+    interactions = in_both_forms(encoding, interactions, squared)
+    return Hamiltonian(encoding, interactions, K, charges={"Q": charge})
 
 
 def resolution(K: Any, charge: Any, antiperiodic: Any) -> tuple[Exact, Size]:
@@ -154,6 +189,12 @@ def fermion_encoding(species: tuple[Species, ...], K: Exact, charge: Size) -> En
         occupation = max(floor(K - sea(abs(charge))), 1)
     highest = K if is_symbolic(K) or not bosons else max(K, 1)
     return Encoding(species, ((lowest, highest),), modes, occupation if bosons else 1)
+
+
+def _inverse_momenta_below(n: sympy.Expr, species: Species, other: Species) -> sympy.Expr:
+    """Σ 1/p over the positive momenta p of `other` that are less than a momentum n of `species`."""
+    last = n - (1 if species.shift == other.shift else sympy.S.Half)
+    return sympy.harmonic(last) + (math.log(4) if other.shift else 0)
 
 
 def _norm(*momenta: sympy.Expr) -> sympy.Expr:

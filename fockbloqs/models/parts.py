@@ -17,6 +17,11 @@ def fermion_pair(shift: Any = 0) -> tuple[Species, Species]:
     )
 
 
+def one_body(species: Species, energy: Callable[[Any], Any]) -> Interaction:
+    """Σ energy(k) a†ₖaₖ, where every axis conserves momentum."""
+    return Interaction((species,), (species,), lambda k, _: energy(k))
+
+
 def plus_adjoint(
     outgoing: tuple[Species, ...], incoming: tuple[Species, ...], coefficient: Callable[..., Any]
 ) -> list[Interaction]:
