@@ -1,26 +1,18 @@
-"""Opening a file, decoding it and recognising its format."""
+"""Opening a file and recognising its format."""
 
-import codecs
+import contextlib
 import os
-import re
-import unicodedata
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from fockbloqs.errors import FockbloqsError, FormatError, LimitError
-from fockbloqs.formats.fcidump import read_fcidump
-from fockbloqs.formats.toml_theory import read_toml
+from fockbloqs.formats.fcidump import is_fcidump, read_fcidump
+from fockbloqs.formats.text import decode
+from fockbloqs.formats.toml_theory import VERSION, read_toml
 from fockbloqs.theory import Hamiltonian
 
 MAX_BYTES = 256 * 2**20
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_PLAIN = str.maketrans({"\ufeff": None, "\u00a0": " ", "\u2212": "-", "\u2013": "-"})
 
 
 def load(path: str | os.PathLike[str], /, **overrides: Any) -> Hamiltonian:
@@ -29,54 +21,47 @@ def load(path: str | os.PathLike[str], /, **overrides: Any) -> Hamiltonian:
     Args:
         path: The file.
         **overrides: For a TOML theory, new values of its parameters, of `momentum` and of
-            charges. For an FCIDUMP file, `nelec` and `ms2`.
+            charges. For an FCIDUMP file, `nelec`, `ms2`, `forms` and `whole`.
     """
-    try:
-        text = _read_text(Path(path).expanduser())
-        if re.search(r"^[ \t]*[&$][ \t]*FCI\b", text[:100_000], re.IGNORECASE | re.MULTILINE):
+    return parse(read_bytes(path), path, overrides)
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a file that is within the limit."""
+    with _named(path):
+        try:
+            file = Path(path).expanduser()
+            size = file.stat().st_size
+            if size <= MAX_BYTES:
+                with file.open("rb") as stream:
+                    data = stream.read(MAX_BYTES + 1)
+                size = len(data)  # a pipe has no size until it is read
+        except OSError as error:
+            raise FormatError(f"cannot read the file ({error.strerror}); check the path") from None
+        if size > MAX_BYTES:
+            raise LimitError(
+                f"the file is past the limit of {MAX_BYTES // 2**20} MiB; use a smaller one"
+            )
+        return data
+
+
+def parse(data: bytes, path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Hamiltonian:
+    """The Hamiltonian in the content of a file. `path` is only for messages."""
+    with _named(path):
+        text = decode(data)
+        if is_fcidump(text):
             return read_fcidump(text, overrides)
         if "=" not in text:
             raise FormatError(
                 ("the file is empty" if not text.strip() else "the format is not recognised")
-                + "; an FCIDUMP file starts with &FCI and a TOML theory with version = 1"
+                + f"; an FCIDUMP file starts with &FCI and a TOML theory with version = {VERSION}"
             )
         return read_toml(text, overrides)
+
+
+@contextlib.contextmanager
+def _named(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
     except FockbloqsError as error:
         raise type(error)(f"{path}: {error}") from None
-
-
-def _read_text(path: Path) -> str:
-    """The text of a file, with plain newlines, spaces and minus signs."""
-    try:
-        size = path.stat().st_size
-        if size <= MAX_BYTES:
-            with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
-            size = len(data)  # a pipe has no size until it is read
-    except OSError as error:
-        raise FormatError(f"cannot read the file ({error.strerror}); check the path") from None
-    if size > MAX_BYTES:
-        raise LimitError(
-            f"the file is past the limit of {MAX_BYTES // 2**20} MiB; use a smaller one"
-        )
-    text = re.sub(r"\r\r?\n?", "\n", _decode(data))
-    if "\0" in text:
-        raise FormatError("this is not a text file; give a TOML theory or an FCIDUMP file")
-    return unicodedata.normalize("NFC", text).translate(_PLAIN).rstrip("\x1a")
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ")):
-        raise FormatError("the file is compressed; unpack it first")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    even, odd = data[0:64:2].count(0), data[1:64:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > 8:  # both formats are mostly ASCII
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise FormatError(
-            f"line {line}: the byte 0x{data[error.start]:02x} is not valid {encoding.upper()}; "
-            "save the file as UTF-8, and check that it is not cut off"
-        ) from None

@@ -12,7 +12,7 @@ import attrs
 
 from fockbloqs.arguments import suggestion
 from fockbloqs.errors import FockbloqsError, FormatError
-from fockbloqs.formats.loading import MAX_BYTES, load
+from fockbloqs.formats.loading import parse, read_bytes
 from fockbloqs.models import BY_NAME
 from fockbloqs.theory import Hamiltonian
 
@@ -22,10 +22,18 @@ EXAMPLE = "example:"
 
 @attrs.frozen
 class Source:
-    """A family of Hamiltonians, told apart by keyword parameters."""
+    """A family of Hamiltonians, told apart by keyword parameters.
+
+    A file is read once, into `content`, so saving it again changes nothing in a running job.
+    """
 
     name: str
     origin: Callable[..., Hamiltonian] | Path
+    content: bytes = attrs.field(init=False, repr=False)
+
+    @content.default
+    def _read(self) -> bytes:
+        return read_bytes(self.origin) if isinstance(self.origin, Path) else b""
 
     @classmethod
     def of(cls, source: str | os.PathLike[str] | Callable[..., Hamiltonian]) -> "Source":
@@ -79,7 +87,7 @@ class Source:
     def hamiltonian(self, parameters: Mapping[str, Any]) -> Hamiltonian:
         self.check_keys(parameters)
         if isinstance(self.origin, Path):
-            return load(self.origin, **parameters)
+            return parse(self.content, self.origin, parameters)
         made = self.origin(**parameters)
         if not isinstance(made, Hamiltonian):
             raise FockbloqsError(
@@ -91,13 +99,7 @@ class Source:
         """Text that changes with a file's content or a function's own code."""
         if not isinstance(self.origin, Path):
             return self.name if BY_NAME.get(self.name) is self.origin else _code(self.origin)
-        if not os.path.isfile(self.origin):
-            raise FormatError(f"{self.name} is not a regular file; give one that can be reread")
-        try:
-            with self.origin.open("rb") as file:
-                return hashlib.sha256(file.read(MAX_BYTES)).hexdigest()
-        except OSError as error:
-            raise FormatError(f"cannot read {self.name}: {error.strerror}") from None
+        return hashlib.sha256(self.content).hexdigest()
 
 
 def _example(name: str) -> Path:

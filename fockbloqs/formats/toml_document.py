@@ -11,12 +11,21 @@ import attrs
 
 from fockbloqs.arguments import suggestion
 from fockbloqs.errors import FockbloqsError, FormatError, LimitError
+from fockbloqs.formats.text import check_bytes
 
 MAX_CHARACTERS = 200_000
+MAX_KEY_PARTS = 16
+"""The most parts in a dotted key. The memory that tomllib takes grows as their square."""
 
 KeyPath: TypeAlias = tuple[str | int, ...]
 
 _KINDS = {dict: "a table", list: "a list", str: "text in quotes", bool: "true or false"}
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'
+    r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
 
 
 @attrs.frozen
@@ -35,6 +44,7 @@ class Node:
                 f"a TOML theory of {len(text):,} characters is past the limit of "
                 f"{MAX_CHARACTERS:,}; build so large a theory in Python"
             )
+        _check_text(text)
         try:
             return cls(tomllib.loads(text), (), _key_lines(text))
         except RecursionError:
@@ -97,6 +107,26 @@ class Node:
         except FockbloqsError as error:
             kind = LimitError if isinstance(error, LimitError) else FormatError
             raise self.error(str(error), kind) from None
+
+
+def _check_text(text: str) -> None:
+    """Refuses long dotted keys, and bytes that are not UTF-8 outside comments and descriptions."""
+
+    def bare(token: re.Match[str]) -> str:
+        return ("" if token[0][0] == "#" else "s") + "\n" * token[0].count("\n")
+
+    def read(token: re.Match[str]) -> str:
+        before = text[max(token.start() - 80, 0) : token.start()]
+        skipped = token[0][0] == "#" or re.search(r"\bdescription\s*=\s*$", before)
+        return bare(token) if skipped else token[0]
+
+    keys = _STRING_OR_COMMENT.sub(bare, text)
+    if found := _LONG_KEY.search(keys):
+        line = keys.count("\n", 0, found.start()) + 1
+        raise LimitError(
+            f"line {line}: a dotted key is past the limit of {MAX_KEY_PARTS} parts; shorten it"
+        )
+    check_bytes(_STRING_OR_COMMENT.sub(read, text))
 
 
 def _key_lines(text: str) -> dict[KeyPath, int]:

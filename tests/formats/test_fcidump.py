@@ -13,6 +13,8 @@ from fockbloqs.errors import FormatError, LimitError
 REFERENCE = Path(__file__).parents[3] / "shared" / "reference" / "fcidump"
 needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="no reference FCIDUMP files")
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 
 def line(value, *orbitals):
     indices = [p + 1 for p in orbitals] + [0] * (4 - len(orbitals))
@@ -25,16 +27,6 @@ def lines(integrals):
 
 HEADER = " &FCI NORB=2,NELEC=2,MS2=0,\n  ORBSYM=1,1,\n  ISYM=1,\n &END\n"
 H2 = HEADER + lines(H2_TWO_BODY) + lines(H2_ONE_BODY) + line(H2_CORE)
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, **options):
-        path = tmp_path / "molecule.toml"  # the name must not matter
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return fb.load(path, **options)
-
-    return load
 
 
 @needs_reference
@@ -64,6 +56,10 @@ SPELLINGS = {
     "CR": H2.replace("\n", "\r"),
     "blank lines": "\n" + H2.replace("\n", "\n \t\n"),
     "comments": "# H2\n" + H2.replace("\n", " ! a/b\n"),
+    "cp1252": ("Molécule\n" + H2.replace("\n", " ! 0.74 Å\n")).encode("cp1252"),
+    "Shift JIS": ("# 水素分子\n" + H2).encode("shift_jis"),
+    "a title in a code page": H2.replace("ISYM", "TITLE='é',ISYM").encode("cp1252"),
+    "brackets": H2.replace(line(H2_CORE), f"( {H2_CORE!r} , 0.0D0) 0 0 0 0\n"),
     "no last newline": H2.rstrip(),
     "orbital energies": H2.replace(line(H2_CORE), line(-0.5, 0) + line(H2_CORE)),
     **{
@@ -93,24 +89,35 @@ def test_any_symmetric_forms_may_be_listed(load):
         assert molecule(listed) == fb.models.molecule(hopping, tensor, 1, 1)
 
 
-@pytest.mark.parametrize("layout", ["blocks", "interleaved", "unflagged"])
+LAYOUTS = {
+    "blocks": ("NORB=2,IUHF=1", lambda p, spin: p),
+    "blocks under UHF and IUHF": ("NORB=2,IUHF=1,UHF=T", lambda p, spin: p),
+    "blocks above NORB": ("NORB=2,IUHF=1", lambda p, spin: p + 2 * spin),
+    "interleaved": ("NORB=4,UHF=.TRUE.", lambda p, spin: 2 * p + spin),
+    "interleaved above NORB": ("NORB=2,UHF=.TRUE.", lambda p, spin: 2 * p + spin),
+    "unflagged": ("NORB=2", lambda p, spin: p + 2 * spin),
+    "IUHF above NORB": ("NORB=2,IUHF=.TRUE.", lambda p, spin: p + 2 * spin),
+    "UHF above NORB": ("NORB=2,UHF=.TRUE.", lambda p, spin: p + 2 * spin),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
 def test_unrestricted_layouts(load, layout):
     rng = np.random.default_rng(1)
     one, two = rng.normal(size=(2, 2, 2)), rng.normal(size=(3, 2, 2, 2, 2))
     one, two = one + one.swapaxes(1, 2), two + two.swapaxes(1, 2)
     two = two + two.swapaxes(3, 4)
     two[::2] += two[::2].transpose(0, 3, 4, 1, 2).copy()
-    header, number = {
-        "blocks": ("NORB=2,IUHF=1", lambda p, spin: p),
-        "interleaved": ("NORB=4,UHF=.TRUE.", lambda p, spin: 2 * p + spin),
-        "unflagged": ("NORB=2", lambda p, spin: p + 2 * spin),
-    }[layout]
+    header, number = LAYOUTS[layout]
     text = f"&FCI {header},NELEC=3,MS2=1 /\n"
     spins = (0, 0, 0, 0), (1, 1, 1, 1), (0, 0, 1, 1), (0, 0), (1, 1)
     for block, spin in zip([two[0], two[2], two[1], *one], spins, strict=True):
         text += "".join(line(v, *map(number, index, spin)) for index, v in np.ndenumerate(block))
-        text += line(0) * (layout == "blocks")
+        text += line(0) * layout.startswith("blocks")
     assert load(text + line(0.5)) == fb.models.molecule(one, two, 2, 1, core_energy=0.5)
+    with pytest.raises(FormatError, match="cut off.*whole=True"):
+        load(text)
+    assert load(text, whole=True) == fb.models.molecule(one, two, 2, 1)
 
 
 def test_options_choose_the_sector(load):
@@ -120,6 +127,8 @@ def test_options_choose_the_sector(load):
         load(H2, nelecs=1)
     with pytest.raises(FormatError, match="3 up and 3 down electrons in 2 orbitals"):
         load(H2, nelec=6)
+    with pytest.raises(FormatError, match="forms must be 4 or 8, not 2"):
+        load(H2, forms=2)
 
 
 def test_every_cut_is_noticed(load):
@@ -145,9 +154,12 @@ def test_every_cut_is_noticed(load):
         (H2 + "0.1 0 1 0 1\n", "line 12: .*count the orbitals from 1"),
         (H2 + "nan 1 1 1 1\n", "line 12: expected a real number"),
         (H2 + "1e999 1 1 1 2\n", "line 12: 1e999 is too large"),
-        (H2 + "(0.1,0.2) 1 1 1 1\n", "line 12: expected a real number"),
+        (H2 + "(0.1,0.2) 1 2 2 1\n", "line 12: .*equals its own conjugate"),
+        (H2 + "(0.1,0.2 1 1 1 2\n", "line 12: expected a real number"),
+        (H2.replace(line(H2_CORE), "(0.7,0.1) 0 0 0 0"), "line 11: .*its own conjugate"),
         (H2 + "0,1 1 1 1 2\n", "line 12: expected a real number"),
-        (H2.encode() + b"! \xe9\n", "line 12: the byte 0xe9"),
+        (H2.encode() + b"0.1\xa01 1 1 2\n", "line 12: the byte 0xa0"),
+        (H2.replace("MS2=0", "MS2\xa0=2").encode("cp1252"), "line 1: the byte 0xa0"),
         (gzip.compress(H2.encode(), mtime=0), "compressed"),
         ("", "empty"),
     ],

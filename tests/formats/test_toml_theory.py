@@ -14,16 +14,6 @@ PHI4 = (EXAMPLES / "phi4.toml").read_text(encoding="utf-8")
 x = sympy.Symbol("x", real=True)
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(content, **overrides):
-        path = tmp_path / "FCIDUMP"  # the name must not matter
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return fb.load(path, **overrides)
-
-    return load
-
-
 @pytest.mark.parametrize(
     "name, overrides, build",
     [
@@ -63,6 +53,10 @@ def test_overrides(load):
         PHI4.replace("coupling", "lambda"),
         PHI4.replace("coupling", "λ").replace("λ =", '"λ" ='),
         PHI4.replace("mass = 1.0", 'mass = "1.0D0"'),
+        PHI4.replace("φ⁴", "phi")
+        .replace('description = "', '# à "\ndescription = "é')
+        .encode("cp1252"),
+        PHI4.replace("[sector]", "[sector] # " + "a." * 50),
         *(PHI4.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
     ],
     ids=lambda _: "",
@@ -107,8 +101,14 @@ def test_a_cut_inside_an_interaction_is_noticed(load):
             load(PHI4[:length])
 
 
+def test_a_code_page_is_not_guessed_where_it_matters(load):
+    text = (EXAMPLES / "double_well.toml").read_text().replace('"left"', '"#à gauche"')
+    with pytest.raises(FormatError, match="line 13: the byte 0xe0"):
+        load(text.encode("cp1252"))
+
+
 def test_a_missing_adjoint(load):
-    with pytest.raises(TheoryError, match="FCIDUMP: the Hamiltonian is not Hermitian"):
+    with pytest.raises(TheoryError, match="input.dat: the Hamiltonian is not Hermitian"):
         load(PHI4.replace("add_adjoint = true", ""))
 
 
@@ -120,6 +120,9 @@ def test_a_missing_adjoint(load):
         ("mass = 1.0", "mass = " + "[" * 5000),
         ('["a"]', str(["a"] * 5)),
         ("[sector]", "#" * 300_000),
+        ("mass = 1.0", "a." * 40_000 + "a = 1"),
+        ("mass = 1.0", "x = {" + "'#' . " * 20_000 + "a = 1}"),
+        ("[sector]", "[" + '"a".' * 40_000 + "a]"),
     ],
     ids=lambda _: "",
 )

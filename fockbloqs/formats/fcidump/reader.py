@@ -1,0 +1,87 @@
+"""From an FCIDUMP text to the Hamiltonian of a molecule."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fockbloqs.errors import FormatError, LimitError
+from fockbloqs.formats.fcidump.forms import core_energy, count_forms, integrals
+from fockbloqs.formats.fcidump.header import Header
+from fockbloqs.formats.fcidump.records import Records, by_spin
+from fockbloqs.formats.options import choice, known_options
+from fockbloqs.models.molecules import electrons, other_order
+from fockbloqs.theory import Hamiltonian
+from fockbloqs.theory.values import integer
+
+MAX_ORBITALS = 64
+OPTIONS = ("nelec", "ms2", "forms", "whole")
+
+
+def read_fcidump(text: str, options: Mapping[str, Any]) -> Hamiltonian:
+    """The molecule in an FCIDUMP text. docs/file-formats.md describes the options."""
+    options = known_options(options, OPTIONS, "an FCIDUMP file")
+    forms, whole = choice(options, "forms", (4, 8)), choice(options, "whole", (True, False))
+    header = Header(text)
+    if header.flag("TREL"):
+        raise header.error("TREL", "marks relativistic integrals, which cannot be read")
+    _check_size(header, header.integer("NORB") // (1 + header.flag("UHF")))
+    records = Records.parse(text, header.end)
+    orbitals = _orbitals(header, records)
+    n_up, n_down = _electrons(header, options, orbitals)
+    records, unrestricted = by_spin(records, header, orbitals, whole)
+    if not whole and not (records.rank == 0).any():
+        raise records.cut_off("there is no core energy")
+    if not whole and not (records.rank == 2).any():
+        raise records.cut_off("there is no one-electron integral")
+
+    stated = forms or (4 if header.marks_complex_orbitals else None)
+    forms = int(stated or count_forms(records, orbitals))
+    core = core_energy(records)
+    one_body, two_body = integrals(records, orbitals, 1 + unrestricted, forms)
+    if not stated and forms == 4 and (order := other_order(two_body[0])):
+        raise FormatError(
+            f"the two-electron integrals have the symmetries of {order.name}, and not those of "
+            "chemists' order (ij|kl); write the file again in that order, or pass forms=4 if it "
+            "is in it and the orbitals are complex"
+        )
+    spins = [0, -1], [0, int(unrestricted), -1]
+    return electrons(
+        [one_body[i] for i in spins[0]], [two_body[i] for i in spins[1]], n_up, n_down, core
+    )
+
+
+def _orbitals(header: Header, records: Records) -> int:
+    """The number of spatial orbitals. With `UHF`, NORB counts both spins if no index exceeds it."""
+    norb = header.integer("NORB")
+    both = header.flag("UHF") and not header.flag("IUHF") and not (records.indices > norb).any()
+    if norb < 1 or (both and norb % 2):
+        raise header.error("NORB", "must be positive, and even where UHF makes it count both spins")
+    _check_size(header, norb // (1 + both))
+    return norb // (1 + both)
+
+
+def _check_size(header: Header, orbitals: int) -> None:
+    if orbitals > MAX_ORBITALS:
+        raise LimitError(
+            f"line {header.lines['NORB']}: {orbitals:,} orbitals are past the limit of "
+            f"{MAX_ORBITALS}; choose a smaller active space"
+        )
+
+
+def _electrons(header: Header, options: Mapping[str, Any], orbitals: int) -> tuple[int, int]:
+    names = [name for name in ("nelec", "ms2") if name in options]
+    given = {name: integer(options[name], name, error=FormatError) for name in names}
+    nelec = given["nelec"] if "nelec" in given else header.integer("NELEC")
+    ms2 = given.get("ms2", header.integer("MS2") if "MS2" in header.values else nelec % 2)
+    where = "" if given else f"line {header.lines['NELEC']}: "
+    if (nelec + ms2) % 2:
+        raise FormatError(
+            f"{where}NELEC={nelec} contradicts MS2={ms2}: the number of electrons and twice their "
+            f"spin must be both even or both odd; pass ms2={nelec % 2}, or another ms2 or nelec"
+        )
+    n_up, n_down = (nelec + ms2) // 2, (nelec - ms2) // 2
+    if not (0 <= n_up <= orbitals and 0 <= n_down <= orbitals):
+        raise FormatError(
+            f"{where}NELEC={nelec} and MS2={ms2} put {n_up} up and {n_down} down electrons in "
+            f"{orbitals} orbitals; pass another nelec or ms2"
+        )
+    return n_up, n_down
