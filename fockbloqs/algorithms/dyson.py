@@ -8,9 +8,9 @@ import attrs
 
 from fockbloqs.algorithms import arguments
 from fockbloqs.algorithms.dyson_segment import DysonSegment, Plan, truncation_order
-from fockbloqs.algorithms.outline import Outline, schedule_of
 from fockbloqs.algorithms.rescaling import NormOracle, Rescaling, VariableOracle
 from fockbloqs.algorithms.schedule import Schedule
+from fockbloqs.algorithms.symbolic_schedule import SymbolicSchedule, schedule_of
 from fockbloqs.arguments import positive
 from fockbloqs.arithmetic.rotations import angle_bits
 from fockbloqs.building import Builder, Wires
@@ -69,7 +69,7 @@ class DysonSeries(FockBlockEncoding):
     time: Any = attrs.field(eq=False)
     eps: Real = attrs.field(default=1e-3, converter=arguments.number, validator=positive)
     _given: tuple[HamiltonianEncoding, ...] = attrs.field(init=False, repr=False)
-    _schedule: Schedule | Outline = attrs.field(init=False, repr=False)
+    _schedule: Schedule | SymbolicSchedule = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         blocks, drives = zip(*self.terms, strict=True)

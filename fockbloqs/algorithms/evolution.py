@@ -18,6 +18,10 @@ from fockbloqs.qubitization.base import FockBlockEncoding, HamiltonianEncoding, 
 from fockbloqs.sizes import Real, Size
 from fockbloqs.theory import Hamiltonian
 
+_ANY_LAYER = (SOME_ANGLE,) * 4
+_ANY_PHASES = [*[_ANY_LAYER] * 3, (SOME_ANGLE, 0, 0, SOME_ANGLE), *[_ANY_LAYER] * 2]
+"""For a count: the form that `find_phases` gives at degree four, which has each kind of row."""
+
 
 @attrs.frozen(cache_hash=True)
 class TimeEvolution(FockBlockEncoding):
@@ -102,7 +106,8 @@ class TimeEvolution(FockBlockEncoding):
             ancilla[ancilla.width - 2],
             ancilla[: ancilla.width - 2],
         )
-        phases = [[SOME_ANGLE] * 4] * 3 if c.counting else self._phases().tolist()
+        half = self._degree // 2 if isinstance(self._degree, int) else self._degree / 2
+        phases = _ANY_PHASES if c.counting else self._phases().tolist()
 
         def step_where_even() -> None:
             with c.record() as even:
@@ -121,9 +126,14 @@ class TimeEvolution(FockBlockEncoding):
                 c.z(outside, direction)
             with c.controlled(control):
                 _multiplexed_ry(c, direction, parity, *angles[:2])
-                _multiplexed_ry(c, parity, direction, *angles[2:])
+                _multiplexed_ry(c, parity, direction, 0, angles[3])
             c.z(outside, direction)
             c.undo(test)
+
+        def step(angles: Sequence[Real]) -> None:
+            c.add(block, system=system, ancilla=inner)
+            with c.stage("Reflect, turn"):
+                turn(angles, after_step=True)
 
         with c.record() as eigenstate_of_y:
             c.h(parity)
@@ -131,12 +141,15 @@ class TimeEvolution(FockBlockEncoding):
         c.x(direction, control)
         step_where_even()
         with c.controlled(control):
-            _multiplexed_ry(c, parity, direction, phases[0][2])
+            _multiplexed_ry(c, parity, direction, phases[0][2], 0)
         turn(phases[1], after_step=False)
-        for step in c.range(self._degree):
-            c.add(block, system=system, ancilla=inner)
-            with c.stage("Reflect, turn"):
-                turn(phases[step + 2], after_step=True)
+        middle = len(phases) // 2
+        for first, last in ((2, middle), (middle + 1, -1)):
+            for number in c.range(half - 1):
+                step(phases[first + number])
+            step(phases[last])
+        c.z(parity, control)  # With the Hadamard, the last layer's Ry(π/2).
+        c.h(parity, control)
         step_where_even()
         c.undo(eigenstate_of_y)
 
@@ -144,16 +157,13 @@ class TimeEvolution(FockBlockEncoding):
         return "TimeEvolution"
 
 
-def _multiplexed_ry(
-    c: Builder, target: Wire, other: Wire, angle: Real, signed: Real | None = None
-) -> None:
+def _multiplexed_ry(c: Builder, target: Wire, other: Wire, angle: Real, signed: Real) -> None:
     """Ry(angle + signed·Z), where Z acts on the other qubit."""
     with c.record() as basis:
         c.y_basis(target)
-    c.rz(angle, target, generic=True)
-    if signed is not None:
-        with c.record() as sign:
-            c.x(target, other)
-        c.rz(signed, target, generic=True)
-        c.undo(sign)
+    c.rz(angle, target)
+    with c.record() as sign:
+        c.x(target, other)
+    c.rz(signed, target)
+    c.undo(sign)
     c.undo(basis)

@@ -177,7 +177,10 @@ class WalkPower(DescribedBloq):
 
 @attrs.frozen(cache_hash=True)
 class FourierTransform(DescribedBloq):
-    """|x⟩ → Σ exp(2πi·xy/2ⁿ)|y⟩/√2ⁿ. Qualtran's `QFTTextBook` undercounts at a symbolic odd n."""
+    """|x⟩ → Σ exp(2πi·xy/2ⁿ)|y⟩/√2ⁿ. Qualtran's `QFTTextBook` undercounts at a symbolic odd n.
+
+    Qubits more than 36 apart are not coupled, which is an error below n·5e-11.
+    """
 
     width: Size
 
@@ -192,7 +195,7 @@ class FourierTransform(DescribedBloq):
             return
         for i in reversed(range(n)):
             c.h(x[i])
-            for j in range(i):
+            for j in range(max(0, i - 36), i):
                 c.phase(math.pi / 2 ** (i - j), x[i], x[j])
         for i in range(n // 2):
             c.swap(x[i], x[n - 1 - i])

@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
-from fockbloqs.algorithms.outline import Outline
 from fockbloqs.algorithms.schedule import Schedule
+from fockbloqs.algorithms.symbolic_schedule import SymbolicSchedule
 from fockbloqs.arithmetic.lookup import look_up
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.errors import FockbloqsError
@@ -18,13 +18,13 @@ from fockbloqs.tables import Table
 class Rescaling:
     """A schedule, and the alphas that turn its drives into the bound Λ(t) on the norm."""
 
-    drives: Schedule | Outline
+    drives: Schedule | SymbolicSchedule
     alphas: tuple[Real, ...]
 
     @property
     def schedule(self) -> Schedule:
         """The drives, for whatever needs their values."""
-        if isinstance(self.drives, Outline) or is_symbolic(self.alphas):
+        if isinstance(self.drives, SymbolicSchedule) or is_symbolic(self.alphas):
             raise FockbloqsError(
                 "this Dyson series has symbols; give numbers to fill its tables, or use estimate()"
             )

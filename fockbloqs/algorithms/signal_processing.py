@@ -13,6 +13,7 @@ second makes the complement outer, and so the peeling stable in double precision
 """
 
 import cmath
+import itertools
 import math
 from functools import lru_cache
 
@@ -26,6 +27,9 @@ from fockbloqs.sizes import Real, Size, is_symbolic
 
 MAX_DEGREE = 50_000
 """The highest degree at which phases are found, in time quadratic in it. Counts have no limit."""
+
+_CLEARANCE = 2.5e-12
+"""Qualtran takes an Rz within 1e-12 of a multiple of π/4 for that multiple."""
 
 _TAILS_PER_ERROR = 4
 """The tail counts once, scaling below one twice more, and the fourth is left for rounding."""
@@ -70,7 +74,9 @@ def find_phases(tau: float, error: float) -> np.ndarray:
     """A row of four angles for each layer around `series_degree` steps, in the order of time.
 
     A layer is Ry(a + b·Z) on the direction qubit and then Ry(c + d·Z) on the parity qubit, where Z
-    acts on the other of the two. One row more, the first, has only its c.
+    acts on the other of the two. One row more, the first, has only its c. By the symmetries of T,
+    the other c are zero but for the last, which is π/2, and so is the b of the middle layer. No
+    other angle is a multiple of π/4, so the rotations can be counted without finding them.
 
     Raises:
         LimitError: If the degree is past `MAX_DEGREE`, or the phases miss the error.
@@ -81,7 +87,7 @@ def find_phases(tau: float, error: float) -> np.ndarray:
             f"this evolution has degree {degree:,}, and phases are found up to {MAX_DEGREE:,}; "
             "evolve for a shorter time, or count it with estimate(), which needs no phases"
         )
-    phases = _peel(_isometry(tau, degree, error / _TAILS_PER_ERROR))
+    phases = _symmetrised(_peel(_isometry(tau, degree, error / _TAILS_PER_ERROR)))
     phases.flags.writeable = False
     angles = np.linspace(0, math.pi, min(4 * degree, 256) + 1)
     missed = np.abs(response(phases, angles) - np.exp(-1j * tau * np.cos(angles))).max()
@@ -133,6 +139,28 @@ def _peel(isometry: np.ndarray) -> np.ndarray:
         rest = np.concatenate([peeled[:2, 2:], peeled[2:, :-2]])
     rows.append((0, 0, 2 * math.atan2(peeled[3, 0], peeled[2, 0]), 0))
     return np.array(rows[::-1])
+
+
+def _symmetrised(phases: np.ndarray) -> np.ndarray:
+    """Carry every c to the ends, and drop what rounding left of the angles that vanish.
+
+    The response does not feel those to first order. Dropping them while peeling is unstable.
+    """
+    a, b, c, d = phases.T
+    carried = _sums_from_each(c) - math.pi / 2
+    found = np.column_stack([a, b * np.cos(carried), 0 * c, d])
+    found[0, 2] = carried[0]
+    rest = (found + math.pi / 8) % (math.pi / 4) - math.pi / 8
+    found += np.where(np.abs(rest) < _CLEARANCE, np.copysign(_CLEARANCE, rest) - rest, 0)
+    found[0, [0, 1, 3]] = found[len(found) // 2, 1] = found[1:, 2] = 0
+    found[-1, 2] = math.pi / 2
+    return found
+
+
+def _sums_from_each(angles: np.ndarray) -> np.ndarray:
+    """Modulo 4π, which keeps the rounding of a long sum small."""
+    sums = itertools.accumulate(angles[::-1], lambda x, y: math.remainder(x + y, 4 * math.pi))
+    return np.array(list(sums))[::-1]
 
 
 def _layer(a: float, b: float, c: float, d: float) -> np.ndarray:

@@ -72,17 +72,10 @@ def test_call_graph_agrees_with_the_decomposition(method):
         [
             generalizers.ignore_split_join,
             generalizers.ignore_alloc_free,
-            generalizers.generalize_rotation_angle,
             generalizers.ignore_cliffords,
+            generalizers.generalize_rotation_angle,
         ],
     )
-
-
-def test_count_holds_when_every_phase_is_a_clifford_angle(monkeypatch):
-    evolution = fb.TimeEvolution(fb.block_encoding(two_levels()), 0.4375)
-    angles = math.pi / 4 * np.arange(4 * evolution.walk_steps).reshape(-1, 4)
-    monkeypatch.setattr(evolution_module, "find_phases", lambda *_: angles)
-    assert_cost_matches_gates(evolution)
 
 
 def test_counts_need_no_phases_and_a_step_costs_one_walk(monkeypatch):

@@ -94,11 +94,6 @@ def test_controlled_form():
     assert_cost_matches_gates(estimation.controlled())
 
 
-def test_a_wide_fourier_transform_keeps_its_finest_rotations():
-    assert fb.estimate(FourierTransform(50)).rotations == 48 * 47 // 2
-    assert_cost_matches_gates(FourierTransform(50))
-
-
 @pytest.mark.parametrize("confidence", [0.5, 0.7, 0.95, 0.999])
 def test_formula_for_the_window_is_a_close_upper_bound(confidence):
     tolerance = sympy.Symbol("tolerance", positive=True)

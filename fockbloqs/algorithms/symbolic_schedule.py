@@ -15,7 +15,7 @@ from fockbloqs.sizes import Real, plain
 
 
 @attrs.frozen(cache_hash=True)
-class Outline:
+class SymbolicSchedule:
     """Stands in for a `Schedule`. Each drive is a height times a shape that is all numbers.
 
     Attributes:
@@ -35,8 +35,8 @@ class Outline:
 
 def schedule_of(
     drives: Sequence[Any], time: Any, tolerances: Sequence[float]
-) -> Schedule | Outline:
-    """The drives' schedule, or its outline if they or the times hold symbols."""
+) -> Schedule | SymbolicSchedule:
+    """The drives' schedule, or a stand-in for it if they or the times hold symbols."""
     if not any(map(_has_symbols, (time, *drives))):
         return Schedule.of(drives, time, tolerances)
     heights, forms = zip(*map(_height_and_shape, drives), strict=True)
@@ -54,7 +54,7 @@ def schedule_of(
     else:
         shapes = Schedule.of(forms, time, tolerances)
         areas, totals = shapes.areas, shapes.totals
-    return Outline(
+    return SymbolicSchedule(
         shapes,
         tuple(plain(abs(height * area)) for height, area in zip(heights, areas, strict=True)),
         tuple(plain(height * total) for height, total in zip(heights, totals, strict=True)),
