@@ -9,8 +9,12 @@ import numpy as np
 from fockbloqs.arithmetic import integers, rotations
 from fockbloqs.arithmetic.rotations import Angle, Source
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
+from fockbloqs.building.builder import SOME_ANGLE
 from fockbloqs.sizes import Size, bits_for, ceil, floor, is_symbolic, largest, log2, smallest, sqrt
 from fockbloqs.tables import Listed, Table
+
+UNIFORM_ROUNDINGS = 1.5
+"""The error of a uniform state whose angle is rounded, over the error of that angle."""
 
 
 def _amplifying_angle(size: int) -> float:
@@ -93,6 +97,9 @@ def _bound_uniform(c: Builder, choices: Sequence[tuple[Control, Size]]) -> None:
 class PrepareUniform(DescribedBloq):
     """|0⟩ → Σ |x⟩/√size over x < size, exactly, phase included.
 
+    With a phase gradient its one angle is rounded to all of the gradient's bits, and the state is
+    within `UNIFORM_ROUNDINGS` times the error for which `angle_bits` gives that many.
+
     Qualtran's `PrepareUniformSuperposition` leaves a global phase and fails on a size of one.
     """
 
@@ -103,7 +110,15 @@ class PrepareUniform(DescribedBloq):
         return {"x": bits_for(self.size)}
 
     def build(self, c: Builder, x: Wires) -> None:
-        prepare_uniform(c, x, [(None, self.size)])
+        if c.gradient is None or (not is_symbolic(self.size) and self.size & (self.size - 1) == 0):
+            prepare_uniform(c, x, [(None, self.size)])
+            return
+        with c.record() as settings:
+            turn = SOME_ANGLE if is_symbolic(self.size) else _amplifying_angle(self.size)
+            angle = rotations.constant_angle(c, turn, c.gradient.width)
+            last = integers.constant(c, self.size - 1, x.width)
+        _amplify(c, x, last, None, angle, None)
+        c.undo(settings)
 
 
 @attrs.frozen(cache_hash=True)
@@ -231,7 +246,11 @@ class PrepareState(DescribedBloq):
                 ]
                 angle = rotations.load_angle(c, sources, self.bits)
             rotations.ry(c, angle, x[level])
-            if angle.weights is None and any(any(t.even_splits) for t in angles.values()):
+            if (
+                not angle.added
+                and angle.weights is None
+                and any(any(t.even_splits) for t in angles.values())
+            ):
                 c.bound(t=2)
             c.undo(look_up)
 
@@ -239,9 +258,17 @@ class PrepareState(DescribedBloq):
         """The sum over levels, whose tables halve in size from one to the next."""
         sizes, bits = [table.shape[0] for table in self.tables], self.bits - rotations.FREE_BITS
         entries, top = sum(sizes), ceil(largest(*sizes) / 2)
+        toffoli = sum(smallest(2 * n - 4, ceil(10 * sqrt(n * self.bits))) for n in sizes)
+        if c.gradient is not None:
+            loaded = c.allocate(rotations.loaded_bits(top, bits, self.bits))
+            c.bound(toffoli=toffoli, t=2 * levels, scratch=levels)
+            for _ in c.range(levels):
+                rotations.rz(c, Angle(loaded[: self.bits], None, added=True), loaded[0])
+            c.free(loaded)
+            return
         rounded_levels = largest(0, log2(entries / (2 * bits)))
         c.bound(
-            toffoli=sum(smallest(2 * n - 4, ceil(10 * sqrt(n * self.bits))) for n in sizes),
+            toffoli=toffoli,
             t=1 + ceil(rounded_levels),
             rotations=smallest(entries - len(sizes), 2 * bits)
             + ceil(bits * rounded_levels)

@@ -1,8 +1,9 @@
 """Rotations by an angle that a table gives.
 
-The angle is loaded as a code, each bit of which adds a fixed angle, and every bit costs one
-rotation. The code is one-hot over the table's different angles, which is exact, unless the angle
-rounded to `bits` binary digits is cheaper. Neither needs a phase-gradient state.
+The angle is loaded as a code, each bit of which stands for a fixed angle. The code is one-hot over
+the table's different angles, which is exact, or else the angle rounded to `bits` binary digits,
+whichever is cheaper. Every bit costs one rotation, unless a phase gradient is in use: the binary
+digits are then added into it.
 """
 
 import math
@@ -13,7 +14,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import LookUp
+from fockbloqs.arithmetic.phase_gradient import AddIntoGradient
 from fockbloqs.building import Builder, Control, Wire, Wires
 from fockbloqs.sizes import (
     Real,
@@ -52,10 +55,25 @@ class Source(NamedTuple):
 
 
 class Angle(NamedTuple):
-    """A register whose bit i stands for `weights[i]` radians, or None if they are symbolic."""
+    """An angle in a register.
+
+    Attributes:
+        code: The register.
+        weights: The radians that each bit stands for, or None if they are symbolic.
+        added: Whether it goes into the phase gradient. The code is then a binary fraction of 4π.
+    """
 
     code: Wires
     weights: tuple[float, ...] | None
+    added: bool = False
+
+
+def constant_angle(c: Builder, angle: Real, bits: Size, control: Control = None) -> Angle:
+    """A known angle, or zero where the control is off. Call it inside `record`."""
+    if c.gradient is None:
+        return Angle(Wires.join(c.conjunction(control)), (angle,))
+    value = -1 if is_symbolic(angle, bits) else round(math.ldexp(angle / _PERIOD, bits))
+    return Angle(integers.constant(c, value, bits, control), None, added=True)
 
 
 def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
@@ -63,7 +81,7 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
     tables = tuple(source.table for source in sources)
     if is_symbolic(bits) or any(table.is_symbolic for table in tables):
         return _bound_loading(c, tables, bits)
-    weights, one_hot = _weights(tables, bits)
+    weights, one_hot = _weights(tables, bits, c.gradient is not None)
     width = len(weights)
     if width == 0:
         return Angle(c.allocate(0), ())
@@ -73,17 +91,21 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
         codes = _Codes(table, weights, one_hot)
         bloq = LookUp(codes, width, conditional=control is not None, block_bits=block_bits)
         c.add(bloq, ctrl=control, index=address, target=loaded[: width * 2**block_bits])
-    return Angle(loaded[:width], weights)
+    return Angle(loaded[:width], weights, added=c.gradient is not None and not one_hot)
 
 
 def _bound_loading(c: Builder, tables: tuple[Table, ...], bits: Size) -> Angle:
-    """What `load_angle` costs at worst. The code that it returns has only the costly bits."""
-    costly = smallest(bits - FREE_BITS, sum(table.distinct for table in dict.fromkeys(tables)))
+    """What `load_angle` costs at worst. A code for rotations has only the costly bits."""
+    added, costly = c.gradient is not None, bits - FREE_BITS
+    if not added:
+        costly = smallest(costly, sum(table.distinct for table in dict.fromkeys(tables)))
     entries = largest(*(math.prod(table.shape) for table in tables))
-    code = c.allocate(loaded_bits(entries, costly, bits))[:costly]
+    code = c.allocate(loaded_bits(entries, costly, bits))[: bits if added else costly]
     toffoli = sum(_look_up_bound(table.shape, bits) for table in tables)
     c.bound(toffoli=toffoli, scratch=bits_for(entries) + 1)
-    return Angle(code, None)
+    if added:  # In case the angles turn out to be quarter turns.
+        c.bound(t=2)
+    return Angle(code, None, added)
 
 
 def loaded_bits(entries: Size, costly: Size, bits: Size) -> Size:
@@ -103,7 +125,10 @@ def _look_up_bound(shape: tuple[Size, ...], width: Size) -> Size:
 
 
 def rz(c: Builder, angle: Angle, target: Wire) -> None:
-    """exp(−i·angle·Z/2), exactly, for one rotation a bit and one more."""
+    """exp(−i·angle·Z/2), exactly, for one addition, or for one rotation a bit and one more."""
+    if angle.added:
+        c.add(AddIntoGradient(angle.code.width, signed=True), sign=target, angle=angle.code)
+        return
     if angle.weights is None:
         c.bound(rotations=angle.code.width + 1, t=1)
         return
@@ -128,6 +153,10 @@ def ry(c: Builder, angle: Angle, target: Wire) -> None:
 
 def phase(c: Builder, angle: Angle, qubit: Wire) -> None:
     """exp(i·angle) where the qubit is one."""
+    if angle.added:  # Masking the angle would take as many Toffolis, and more scratch.
+        rz(c, angle, qubit)
+        c.add(AddIntoGradient(angle.code.width), angle=angle.code)
+        return
     if angle.weights is None:
         c.bound(toffoli=angle.code.width + 2, rotations=angle.code.width, t=1, scratch=1)
         return
@@ -136,16 +165,25 @@ def phase(c: Builder, angle: Angle, qubit: Wire) -> None:
 
 
 @lru_cache(maxsize=1024)
-def _weights(tables: tuple[Table, ...], bits: int) -> tuple[tuple[float, ...], bool]:
+def _weights(
+    tables: tuple[Table, ...], bits: int, gradient: bool
+) -> tuple[tuple[float, ...], bool]:
     """What each bit of the code stands for, and whether the code is one-hot."""
     if all(math.prod(table.shape) <= _ONE_HOT_ENTRIES for table in tables):
         distinct = [0.0]
         for angle in np.unique(np.concatenate([t.values().astype(float).ravel() for t in tables])):
             if min(abs(angle), abs(angle - distinct[-1])) > _SAME_ANGLE:
                 distinct.append(float(angle))
-        if len(distinct) - 1 <= bits - FREE_BITS:
+        if _are_quarter_turns(distinct) if gradient else len(distinct) - 1 <= bits - FREE_BITS:
             return tuple(distinct[1:]), True
     return tuple(_PERIOD * 2.0 ** (i - bits) for i in range(bits)), False
+
+
+def _are_quarter_turns(angles: list[float]) -> bool:
+    """Whether they take two T gates at most. Any others cost less to add than to synthesise."""
+    quarters = np.array(angles) * 2 / math.pi
+    whole = np.rint(quarters)
+    return bool(np.abs(quarters - whole).max() < _SAME_ANGLE and np.sum(whole % 2) <= 1)
 
 
 def _block_bits(table: Table, width: int, digits: int) -> int:

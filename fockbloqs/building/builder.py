@@ -2,7 +2,7 @@
 
 import builtins
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -36,6 +36,8 @@ _EIGHTH_TURNS = (
 )
 SOME_ANGLE = sympy.Symbol("theta", real=True)
 """Stands for an angle whose value a count does not need."""
+RESOURCE = "resource"
+"""The name of the register that holds a phase gradient."""
 
 
 class Builder:
@@ -46,10 +48,19 @@ class Builder:
     size, symbolic ones included.
 
     Every gate takes its target first, then any controls. A control that is None is dropped.
+
+    Args:
+        adopt: Gives any bloq the forms that `add` needs: controlled, and with a phase gradient.
+        counting: The mode.
+
+    Attributes:
+        gradient: The phase gradient into which angles are added, or None if they are rotations.
     """
 
-    def __init__(self, *, counting: bool) -> None:
+    def __init__(self, adopt: Callable[[Bloq], Any], *, counting: bool) -> None:
         self.counting = counting
+        self.gradient: Wires | None = None
+        self._adopt = adopt
         self.operations: list[Operation] = []
         self._wires = 0
         self._control: Control = None
@@ -85,11 +96,13 @@ class Builder:
     def add(self, bloq: Bloq, /, **registers: Wires | Control) -> None:
         """Apply a bloq. Registers of no qubits may be left out."""
         wires = {k: Wires.join(v) for k, v in registers.items() if v is not None}
+        if self.gradient is not None and RESOURCE not in wires:
+            bloq = self._adopt(bloq).with_gradient(self.gradient.width) or bloq
+            if (bits := self._adopt(bloq).widths.get(RESOURCE, 0)) != 0:
+                wires[RESOURCE] = self._top_of_gradient(self.gradient, bits)
         if self._control is not None:
-            from fockbloqs.building.described import adopt  # That module imports this one.
-
             known = {register.name for register in bloq.signature}
-            bloq = adopt(bloq).controlled()
+            bloq = self._adopt(bloq).controlled()
             (name,) = (r.name for r in bloq.signature if r.name not in known)
             wires[name] = Wires.join(self._control)
         if not self.counting:
@@ -98,6 +111,13 @@ class Builder:
             if given != wanted:
                 raise ValueError(f"{bloq} takes registers of widths {wanted}, not {given}")
         self.operations.append(Call(bloq, {k: v for k, v in wires.items() if v.width != 0}))
+
+    @staticmethod
+    def _top_of_gradient(gradient: Wires, bits: Size) -> Wires:
+        """The leading qubits of a phase gradient are a narrower one."""
+        if not is_symbolic(bits, gradient.width) and bits > gradient.width:
+            raise ValueError(f"an angle of {bits} bits does not fit a gradient of {gradient.width}")
+        return Wires(None, bits) if gradient.ids is None else gradient[gradient.width - bits :]
 
     def range(self, times: Size, *, reverse: bool = False, varying: bool = False) -> Iterator[Size]:
         """Loop over 0..times−1. Do not leave the loop early.
@@ -152,6 +172,17 @@ class Builder:
         with self._under(flag):
             yield
         self.undo(both)
+
+    @contextmanager
+    def using_gradient(self, resource: Wires | None) -> Iterator[None]:
+        """Add angles into this phase gradient, here and in sub-bloqs. None makes them rotations.
+
+        `add` then supplies the `resource` register of any bloq that has one, or needs one.
+        """
+        outer = self.gradient
+        self.gradient = None if resource is None or resource.width == 0 else resource
+        yield
+        self.gradient = outer
 
     @contextmanager
     def _under(self, control: Control) -> Iterator[None]:
@@ -285,12 +316,11 @@ class Builder:
         self.undo(basis)
 
 
-def counted_angle(gate: Apply) -> Real:
-    """A gate's angle, unless Qualtran would take a `generic` or tiny one for a cheaper gate."""
-    if gate.gate not in (Gate.RZ, Gate.PHASE) or is_symbolic(gate.angle):
-        return gate.angle
-    cheaper = _eighth_turns(gate.angle) is not None or abs(gate.angle) < 10 * _ANGLE_TOLERANCE
-    return SOME_ANGLE if cheaper else gate.angle
+def looks_cheap(angle: Real) -> bool:
+    """Whether Qualtran would take a rotation by this angle for a Clifford or a T gate."""
+    if is_symbolic(angle):
+        return False
+    return abs(angle - round(angle * 4 / math.pi) * math.pi / 4) < 10 * _ANGLE_TOLERANCE
 
 
 def _eighth_turns(angle: Real) -> int | None:

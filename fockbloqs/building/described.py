@@ -15,6 +15,7 @@ from qualtran import (
     CtrlSpec,
     DecomposeNotImplementedError,
     DecomposeTypeError,
+    QAny,
     QBit,
     Register,
     Signature,
@@ -22,13 +23,13 @@ from qualtran import (
 from qualtran.drawing import Circle, Text, TextBox, WireSymbol
 from qualtran.resource_counting import CostKey, QECGatesCost, QubitCount, get_cost_value
 
-from fockbloqs.building import classical, composite, foreign
-from fockbloqs.building.builder import SOME_ANGLE, Builder, counted_angle
+from fockbloqs.building import classical, decomposition, qualtran_bloqs
+from fockbloqs.building.builder import RESOURCE, SOME_ANGLE, Builder
 from fockbloqs.building.cirq_gates import where_equal
-from fockbloqs.building.following import in_order, widths_of
+from fockbloqs.building.composite_bloqs import in_order, widths_of
 from fockbloqs.building.operations import Apply, Call, Gate, Operation
 from fockbloqs.building.tally import Tally, backwards, count
-from fockbloqs.building.wires import Wire, Wires
+from fockbloqs.building.wires import Control, Wire, Wires
 from fockbloqs.sizes import Size, is_symbolic
 
 _CALL_GRAPH_CLIFFORDS_UP_TO = 5000
@@ -60,10 +61,38 @@ class DescribedBloq(Bloq):
         with c.controlled(control):
             self.build(c, **registers)
 
+    @property
+    def gradient_bits(self) -> Size | None:
+        """The width of the phase gradient into which its angles are added.
+
+        A bloq that has one lists it in `widths` as `resource`, and `build` is not given it. Zero
+        keeps the angles rotations. None leaves the choice to the bloq that applies this one.
+        """
+        return None
+
+    def build_inline(
+        self, c: Builder, registers: dict[str, Wires], control: Control = None
+    ) -> None:
+        """Describe the bloq in place, with its phase gradient in force."""
+        registers = dict(registers)
+        gradient = c.gradient if self.gradient_bits is None else registers.pop(RESOURCE, None)
+        with c.using_gradient(gradient):
+            if control is None:
+                self.build(c, **registers)
+            else:
+                self.build_controlled(c, control, **registers)
+
+    def with_gradient(self, bits: Size) -> "DescribedBloq | None":
+        """The form that adds its angles into a phase gradient, or None if that changes nothing."""
+        if self.gradient_bits is not None or RESOURCE in self.widths or tally(self).rotations == 0:
+            return None
+        bloq = WithGradient(self, bits)
+        return bloq if tally(bloq).uses_gradient else None
+
     def _describe(self, *, counting: bool) -> tuple[dict[str, Wires], list[Operation]]:
-        builder = Builder(counting=counting)
+        builder = Builder(adopt, counting=counting)
         registers = {name: builder.declare(width) for name, width in self.widths.items()}
-        self.build(builder, **registers)
+        self.build_inline(builder, registers)
         return registers, builder.operations
 
     @property
@@ -76,16 +105,16 @@ class DescribedBloq(Bloq):
 
     def build_composite_bloq(self, bb: BloqBuilder, **soqs: Any) -> dict[str, Any]:
         registers, operations = describe(self)
-        return composite.replay(operations, registers, self.signature, bb, soqs)
+        return decomposition.replay(operations, registers, self.signature, bb, soqs)
 
     def build_call_graph(self, ssa: Any) -> dict[Bloq, Size]:
         if has_symbols(self) or tally(self).toffoli > _CALL_GRAPH_CLIFFORDS_UP_TO:
             return {
-                composite.gate_bloq(part, SOME_ANGLE) if isinstance(part, Gate) else part: times
+                decomposition.gate_bloq(part, SOME_ANGLE) if isinstance(part, Gate) else part: times
                 for part, times in tally(self).parts.items()
             }
         return Counter(
-            op.bloq if isinstance(op, Call) else composite.gate_bloq(op.gate, counted_angle(op))
+            op.bloq if isinstance(op, Call) else decomposition.gate_bloq(op.gate, op.angle)
             for op in describe(self)[1]
             if isinstance(op, Apply | Call)
         )
@@ -103,7 +132,7 @@ class DescribedBloq(Bloq):
 
     def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> tuple[Bloq, AddControlledT]:
         bloq: DescribedBloq = ControlledOn(self, ctrl_spec)
-        if len(foreign.control_bits(ctrl_spec)) == 1 and ctrl_spec.shapes == ((),):
+        if len(qualtran_bloqs.control_bits(ctrl_spec)) == 1 and ctrl_spec.shapes == ((),):
             bloq = Controlled(self, ctrl_spec.get_single_ctrl_val())
         names = [register.name for register in bloq.signature][: ctrl_spec.num_ctrl_reg]
 
@@ -137,11 +166,15 @@ class Inverse(DescribedBloq):
 
     def build(self, c: Builder, **registers: Wires) -> None:
         with c.inverted():
-            self.bloq.build(c, **registers)
+            self.bloq.build_inline(c, registers)
 
     def build_controlled(self, c: Builder, control: Wire, /, **registers: Wires) -> None:
         with c.inverted():
-            self.bloq.build_controlled(c, control, **registers)
+            self.bloq.build_inline(c, registers, control)
+
+    def with_gradient(self, bits: Size) -> DescribedBloq | None:
+        bloq = self.bloq.with_gradient(bits)
+        return bloq and Inverse(bloq)
 
     def adjoint(self) -> Bloq:
         return self.bloq
@@ -188,8 +221,12 @@ class Controlled(DescribedBloq):
                 c.x(own)
             control = c.conjunction(own, outer)
         inner = {name: registers.get(name, c.declare(0)) for name in self.bloq.widths}
-        self.bloq.build_controlled(c, control, **inner)
+        self.bloq.build_inline(c, inner, control)
         c.undo(condition)
+
+    def with_gradient(self, bits: Size) -> DescribedBloq | None:
+        bloq = self.bloq.with_gradient(bits)
+        return bloq and Controlled(bloq, self.value)
 
     def wire_symbol(self, reg: Register | None, idx: tuple[int, ...] = ()) -> WireSymbol:
         if reg is not None and reg.name == self.control_name:
@@ -220,7 +257,7 @@ class ControlledOn(DescribedBloq):
     def build(self, c: Builder, /, **registers: Wires) -> None:
         names = _control_names(self.bloq, self.spec.num_ctrl_reg)
         controls = in_order([registers.pop(name) for name in names])
-        with where_equal(c, controls, foreign.control_bits(self.spec)):
+        with where_equal(c, controls, qualtran_bloqs.control_bits(self.spec)):
             c.add(self.bloq, **registers)
 
     def wire_symbol(self, reg: Register | None, idx: tuple[int, ...] = ()) -> WireSymbol:
@@ -240,6 +277,43 @@ def _control_names(bloq: DescribedBloq, count: int) -> list[str]:
 
 
 @attrs.frozen(cache_hash=True)
+class WithGradient(DescribedBloq):
+    """A described bloq whose angles are added into `resource`, a phase gradient of `bits` bits."""
+
+    bloq: DescribedBloq
+    bits: Size
+
+    @property
+    def gradient_bits(self) -> Size:
+        return self.bits
+
+    @property
+    def widths(self) -> dict[str, Size]:
+        return {**self.bloq.widths, RESOURCE: self.bits}
+
+    @property
+    def signature(self) -> Signature:
+        return Signature([*self.bloq.signature, Register(RESOURCE, QAny(self.bits))])
+
+    def build(self, c: Builder, /, **registers: Wires) -> None:
+        self.bloq.build_inline(c, registers)
+
+    def build_controlled(self, c: Builder, control: Wire, /, **registers: Wires) -> None:
+        self.bloq.build_inline(c, registers, control)
+
+    def adjoint(self) -> Bloq:
+        return self if self.bloq.adjoint() == self.bloq else Inverse(self)
+
+    def wire_symbol(self, reg: Register | None, idx: tuple[int, ...] = ()) -> WireSymbol:
+        if reg is not None and reg.name == RESOURCE:
+            return TextBox("∇")
+        return self.bloq.wire_symbol(reg, idx)
+
+    def __str__(self) -> str:
+        return str(self.bloq)
+
+
+@attrs.frozen(cache_hash=True)
 class Adopted(DescribedBloq):
     """Any Qualtran bloq, described by its decomposition and acting in place."""
 
@@ -250,10 +324,13 @@ class Adopted(DescribedBloq):
         return widths_of(self.bloq)
 
     def build(self, c: Builder, /, **registers: Wires) -> None:
-        foreign.write(c, self.bloq, registers)
+        qualtran_bloqs.write(c, self.bloq, registers)
 
     def build_controlled(self, c: Builder, control: Wire, /, **registers: Wires) -> None:
-        foreign.write_controlled(c, self.bloq, control, registers)
+        qualtran_bloqs.write_controlled(c, self.bloq, control, registers)
+
+    def with_gradient(self, bits: Size) -> None:
+        return None
 
     def __str__(self) -> str:
         return str(self.bloq)

@@ -8,7 +8,17 @@ import attrs
 import sympy
 from qualtran import Bloq
 
-from fockbloqs.building.operations import INVERSE_GATE, Allocate, Apply, Call, Free, Gate, Operation
+from fockbloqs.building.builder import RESOURCE
+from fockbloqs.building.operations import (
+    INVERSE_GATE,
+    Allocate,
+    Apply,
+    Call,
+    Free,
+    Gate,
+    Operation,
+    Repeat,
+)
 from fockbloqs.sizes import Size, is_symbolic, largest, plain
 
 _COUNTED_AS = {
@@ -26,11 +36,13 @@ class Tally:
         gates: How often each gate occurs, at any depth. T stands for T† too, RZ for any rotation.
         parts: How often each sub-bloq, and each gate outside the sub-bloqs, occurs.
         peaks: The scratch qubits in use at the moments that can be the busiest.
+        uses_gradient: Whether a sub-bloq is given a phase gradient.
     """
 
     gates: dict[Gate, Size]
     parts: dict[Gate | Bloq, Size]
     peaks: tuple[Size, ...]
+    uses_gradient: bool = False
 
     @property
     def toffoli(self) -> Size:
@@ -57,7 +69,15 @@ class Tally:
 def count(operations: list[Operation], tally_of: Callable[[Bloq], Tally]) -> Tally:
     """Tally operations, taking the tallies of sub-bloqs from `tally_of`."""
     parts, peaks, _ = _walk(operations, tally_of)
-    return Tally(_gates(parts, tally_of), parts, peaks)
+    return Tally(_gates(parts, tally_of), parts, peaks, _uses_gradient(operations))
+
+
+def _uses_gradient(operations: list[Operation]) -> bool:
+    return any(
+        RESOURCE in op.registers if isinstance(op, Call) else _uses_gradient(op.body)
+        for op in operations
+        if isinstance(op, Call | Repeat)
+    )
 
 
 def backwards(forward: Tally, tally_of: Callable[[Bloq], Tally]) -> Tally | None:
@@ -68,7 +88,7 @@ def backwards(forward: Tally, tally_of: Callable[[Bloq], Tally]) -> Tally | None
         if isinstance(turned, Bloq) and tally_of(turned).peaks != tally_of(part).peaks:
             return None
         parts[turned] += times
-    return Tally(_gates(parts, tally_of), dict(parts), forward.peaks)
+    return Tally(_gates(parts, tally_of), dict(parts), forward.peaks, forward.uses_gradient)
 
 
 def _gates(parts: dict[Any, Size], tally_of: Callable[[Bloq], Tally]) -> dict[Gate, Size]:

@@ -10,9 +10,9 @@ from qualtran import Bloq
 
 from fockbloqs.building import Builder, DescribedBloq, Gate, Wires
 from fockbloqs.building.cirq_gates import write_gate
-from fockbloqs.circuits.collector import paused_collector
 from fockbloqs.circuits.flat import NO_WIRE, FlatCircuit
 from fockbloqs.circuits.flattening import as_flat, flatten, require_at_most
+from fockbloqs.circuits.garbage_collection import paused_collector
 
 MAX_CIRQ_GATES = 20_000_000
 

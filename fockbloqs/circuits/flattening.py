@@ -15,8 +15,8 @@ from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
 
 from fockbloqs.building.described import Inverse, describe, has_symbols, tally
 from fockbloqs.building.operations import Allocate, Apply, Call, Free
-from fockbloqs.circuits.collector import paused_collector
 from fockbloqs.circuits.flat import ALLOCATE, FREE, NO_WIRE, FlatCircuit
+from fockbloqs.circuits.garbage_collection import paused_collector
 from fockbloqs.errors import FockbloqsError, LimitError
 
 MAX_STEPS = 200_000_000

@@ -8,7 +8,7 @@ import sympy
 from qualtran import Bloq, CompositeBloq
 from sympy.printing.str import StrPrinter
 
-from fockbloqs.building.described import Adopted, Controlled, ControlledOn, Inverse
+from fockbloqs.building.described import Adopted, Controlled, ControlledOn, Inverse, WithGradient
 from fockbloqs.sizes import Size, is_symbolic
 
 DAGGER = "†"
@@ -37,7 +37,7 @@ def unwrap(bloq: Bloq) -> tuple[Bloq, bool]:
     inverted = False
     while True:
         inverted ^= isinstance(bloq, Inverse | qualtran.Adjoint)
-        if isinstance(bloq, Inverse | Controlled | ControlledOn | Adopted):
+        if isinstance(bloq, Inverse | Controlled | ControlledOn | Adopted | WithGradient):
             bloq = bloq.bloq
         elif isinstance(bloq, qualtran.Adjoint | qualtran.Controlled):
             bloq = bloq.subbloq

@@ -1,4 +1,4 @@
-"""Read the notes of a score off a bloq's description."""
+"""Read the elements of a score off a bloq's description."""
 
 import contextlib
 import itertools
@@ -17,11 +17,11 @@ from qualtran import (
 from qualtran.bloqs import bookkeeping
 
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
-from fockbloqs.building.described import Adopted, has_symbols, tally
-from fockbloqs.building.following import REGROUPINGS, widths_of, write_composite
+from fockbloqs.building.composite_bloqs import REGROUPINGS, widths_of, write_composite
+from fockbloqs.building.described import Adopted, adopt, has_symbols, tally
 from fockbloqs.building.operations import Allocate, Apply, Call, Operation
+from fockbloqs.drawing.elements import Caption, Item, Terminal, bloq_element, gate_element, is_gate
 from fockbloqs.drawing.labels import clean, dagger, title_of
-from fockbloqs.drawing.notes import Caption, Item, Terminal, bloq_note, gate_note, is_gate
 from fockbloqs.errors import LimitError
 from fockbloqs.sizes import Size, is_symbolic
 
@@ -41,7 +41,7 @@ def too_large(bloq: Bloq, depth: int, reason: str) -> LimitError:
 
 
 def trace(bloq: Bloq, depth: int) -> tuple[list[Terminal], list[Item]]:
-    """A bloq's registers, and its notes with `depth` levels of sub-bloqs opened."""
+    """A bloq's registers, and its elements with `depth` levels of sub-bloqs opened."""
     widths = {register.name: register.total_bits() for register in bloq.signature}
     is_formula = is_symbolic(*widths.values())
     tracer = _Tracer(bloq, depth)
@@ -51,7 +51,7 @@ def trace(bloq: Bloq, depth: int) -> tuple[list[Terminal], list[Item]]:
         for name, width in widths.items()
     ]
     if is_formula or not tracer.open(bloq, registers):
-        return terminals, [bloq_note(bloq, {k: _ids(v) for k, v in registers.items()})]
+        return terminals, [bloq_element(bloq, {k: _ids(v) for k, v in registers.items()})]
     return terminals, list(_items(tracer.operations, sum(widths.values())))
 
 
@@ -91,7 +91,7 @@ class _Tracer(Builder):
     """A builder that writes sub-bloqs out in place, and gives up early on a long circuit."""
 
     def __init__(self, root: Bloq, depth: int) -> None:
-        super().__init__(counting=False)
+        super().__init__(adopt, counting=False)
         self._root, self._depth, self._levels = root, depth, depth
 
     def declare(self, width: Size) -> Wires:
@@ -130,7 +130,8 @@ class _Tracer(Builder):
         start, control = len(self.operations), self._control
         self._levels, self._control = self._levels - 1, None
         try:
-            self._write(bloq.bloq if isinstance(bloq, Adopted) else bloq, registers)
+            with self.using_gradient(None):
+                self._write(bloq.bloq if isinstance(bloq, Adopted) else bloq, registers)
         except _NO_CIRCUIT:
             del self.operations[start:]
             return False
@@ -143,7 +144,7 @@ class _Tracer(Builder):
             if has_symbols(bloq):
                 raise DecomposeTypeError(f"{bloq} has symbolic sizes")
             self._make_room(sum(tally(bloq).parts.values()))
-            bloq.build(self, **{name: registers.get(name, Wires()) for name in bloq.widths})
+            bloq.build_inline(self, {name: registers.get(name, Wires()) for name in bloq.widths})
             return
         if not isinstance(bloq, CompositeBloq):
             self._make_room(sum(bloq.bloq_counts().values()))
@@ -171,9 +172,9 @@ def _items(operations: list[Operation], inputs: int) -> Iterator[Item]:
         if isinstance(operation, Allocate):
             names.update((wire, next(fresh)) for wire in operation.wires if wire >= inputs)
         elif isinstance(operation, Apply) and operation.wires:
-            yield gate_note(operation._replace(wires=renamed(operation.wires)))
+            yield gate_element(operation._replace(wires=renamed(operation.wires)))
         elif isinstance(operation, Call) and isinstance(operation.bloq, _Mark):
             yield operation.bloq.caption()
         elif isinstance(operation, Call) and operation.registers:
             registers = {name: renamed(_ids(wires)) for name, wires in operation.registers.items()}
-            yield bloq_note(operation.bloq, registers)
+            yield bloq_element(operation.bloq, registers)

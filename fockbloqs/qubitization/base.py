@@ -1,7 +1,7 @@
 """What every block encoding in fockbloqs has in common."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,14 @@ from qualtran import Register
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 
+from fockbloqs.arguments import require_choice
 from fockbloqs.building import DescribedBloq
+from fockbloqs.building.builder import RESOURCE
 from fockbloqs.sizes import Real, Size
 from fockbloqs.theory import Hamiltonian
+
+ROTATIONS = ("direct", "gradient")
+"""An angle is made of one-qubit rotations, or is added into a phase gradient."""
 
 
 class _ZeroState(PrepareIdentity):
@@ -30,6 +35,8 @@ class FockBlockEncoding(DescribedBloq, BlockEncoding):
     Registers:
         system: The Fock register.
         ancilla: All zero in the block.
+        resource: The phase gradient Σ exp(−2πik/2ᵇ)|k⟩, which comes back unchanged. Absent
+            unless angles are added into it.
     """
 
     hamiltonian: Hamiltonian
@@ -41,15 +48,16 @@ class FockBlockEncoding(DescribedBloq, BlockEncoding):
 
     @property
     def widths(self) -> dict[str, Size]:
-        return {"system": self.system_bitsize, "ancilla": self.ancilla_bitsize}
+        resource = {} if self.resource_bitsize == 0 else {RESOURCE: self.resource_bitsize}
+        return {"system": self.system_bitsize, "ancilla": self.ancilla_bitsize, **resource}
 
     @property
     def system_bitsize(self) -> Size:
         return self.hamiltonian.encoding.qubits
 
     @property
-    def resource_bitsize(self) -> int:
-        return 0
+    def resource_bitsize(self) -> Size:
+        return 0 if self.gradient_bits is None else self.gradient_bits
 
     @property
     def selection_registers(self) -> tuple[Register, ...]:
@@ -61,7 +69,26 @@ class FockBlockEncoding(DescribedBloq, BlockEncoding):
 
 
 class HamiltonianEncoding(FockBlockEncoding):
-    """A block encoding that is its own inverse, with ‖alpha·⟨0|U|0⟩ + offset − H‖ ≤ eps."""
+    """A block encoding that is its own inverse, with ‖alpha·⟨0|U|0⟩ + offset − H‖ ≤ eps.
+
+    Subclasses give `offset` too. One that offers `rotations="gradient"` has a field `rotations`,
+    validated by `require_rotations`, and gives `angle_bits`; its `build` stays as it is.
+    """
+
+    method: ClassVar[str]
+    """Its name in `block_encoding`."""
+    error_is_unitary: ClassVar[bool] = False
+    """Whether U is within eps/alpha of a U that holds H exactly, at the same alpha and offset."""
+    rotations: str = ROTATIONS[0]
+
+    @property
+    def angle_bits(self) -> Size:
+        """The binary digits of its finest angle."""
+        raise NotImplementedError(f"{type(self).__name__} does not use a phase gradient")
+
+    @property
+    def gradient_bits(self) -> Size:
+        return self.angle_bits if self.rotations == "gradient" else 0
 
     @property
     @abc.abstractmethod
@@ -74,6 +101,11 @@ class HamiltonianEncoding(FockBlockEncoding):
 
     def adjoint(self) -> "HamiltonianEncoding":
         return self
+
+
+def require_rotations(_: object, __: object, rotations: Any) -> None:
+    """An attrs validator."""
+    require_choice("rotations", rotations, ROTATIONS)
 
 
 def require_block(owner: object, _: object, block: Any) -> None:

@@ -6,13 +6,18 @@ import attrs
 
 from fockbloqs.arguments import positive
 from fockbloqs.arithmetic import integers
+from fockbloqs.arithmetic.preparation import UNIFORM_ROUNDINGS
+from fockbloqs.arithmetic.rotations import angle_bits
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.oracles import Isometry
 from fockbloqs.oracles.matrix_element import require_strategy
 from fockbloqs.planning.arguments import require_hamiltonian
-from fockbloqs.qubitization.base import HamiltonianEncoding
+from fockbloqs.qubitization.base import HamiltonianEncoding, require_rotations
 from fockbloqs.sizes import Real, Size, plain
 from fockbloqs.theory import Hamiltonian
+
+_SHARES = 8
+"""With a phase gradient, one of so many shares of eps goes to the rounding of an angle."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -46,10 +51,13 @@ class SparseEncoding(HamiltonianEncoding):
         hamiltonian: H.
         eps: The error allowed in the operator norm.
         coefficients: As for `MatrixElement`.
+        rotations: "direct" or "gradient". The only rotations are those that spread the index
+            evenly, six in all, so here a gradient saves little.
 
     Registers:
         system: The Fock register.
         ancilla: The other registers of `Isometry`, in its order, and one spare qubit.
+        resource: The phase gradient, if there is one.
 
     References:
         Berry and Childs, Black-box Hamiltonian simulation, arXiv:0910.4157.
@@ -58,11 +66,18 @@ class SparseEncoding(HamiltonianEncoding):
     hamiltonian: Hamiltonian = attrs.field(validator=require_hamiltonian)
     eps: Real = attrs.field(converter=plain, validator=positive)
     coefficients: str = attrs.field(default="auto", kw_only=True, validator=require_strategy)
+    rotations: str = attrs.field(default="direct", kw_only=True, validator=require_rotations)
+    method = "sparse"
 
     @cached_property
     def isometry(self) -> Isometry:
         """T."""
-        return Isometry(self.hamiltonian, self.eps, coefficients=self.coefficients)
+        eps = self.eps if self.rotations == "direct" else self.eps * (_SHARES - 1) / _SHARES
+        return Isometry(self.hamiltonian, eps, coefficients=self.coefficients)
+
+    @property
+    def angle_bits(self) -> Size:
+        return angle_bits(self.eps / _SHARES / self.alpha / (2 * UNIFORM_ROUNDINGS))
 
     @property
     def alpha(self) -> Real:

@@ -38,6 +38,7 @@ class Walk(DescribedBloq):
     Registers:
         system: The Fock register.
         ancilla: The block encoding's ancillas, which start at zero.
+        resource: The block encoding's phase gradient, if it has one.
 
     References:
         Low and Chuang, Hamiltonian Simulation by Qubitization, arXiv:1610.06546.
@@ -48,6 +49,10 @@ class Walk(DescribedBloq):
     @property
     def widths(self) -> dict[str, Size]:
         return self.block.widths
+
+    @property
+    def gradient_bits(self) -> Size:
+        return self.block.gradient_bits
 
     def build(self, c: Builder, system: Wires, ancilla: Wires) -> None:
         c.add(self.block, system=system, ancilla=ancilla)

@@ -6,8 +6,8 @@ from fockbloqs.simulation.eigensolver import measure_energy, minimize_energy
 from fockbloqs.simulation.observables import decode_samples, momentum_distribution, occupations
 from fockbloqs.simulation.runs import energy_distribution, evolve
 from fockbloqs.simulation.simulator import SparseSimulator
-from fockbloqs.simulation.verdicts import Verification
 from fockbloqs.simulation.verification import verify
+from fockbloqs.simulation.verification_report import Verification
 
 __all__ = [
     "Branches",

@@ -10,8 +10,8 @@ import numpy as np
 from fockbloqs.building import Gate
 from fockbloqs.circuits.flat import NO_WIRE, FlatCircuit
 from fockbloqs.errors import FockbloqsError, LimitError
+from fockbloqs.simulation.cirq_program import Conditional, Measure, Program, Reset, Step
 from fockbloqs.simulation.direct import Branches
-from fockbloqs.simulation.program import Conditional, Measure, Program, Reset, Step
 from fockbloqs.simulation.state import MAX_BYTES, SparseState
 
 MAX_DENSE_QUBITS = 26

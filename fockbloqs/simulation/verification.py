@@ -16,7 +16,7 @@ from fockbloqs.qubitization.base import HamiltonianEncoding
 from fockbloqs.simulation.blocks import block_matrix
 from fockbloqs.simulation.direct import simulate
 from fockbloqs.simulation.state import MAX_BYTES
-from fockbloqs.simulation.verdicts import Check, Verification
+from fockbloqs.simulation.verification_report import Check, Verification
 from fockbloqs.sizes import is_symbolic
 from fockbloqs.theory import Hamiltonian
 from fockbloqs.theory.basis import count_states

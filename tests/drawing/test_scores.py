@@ -16,9 +16,9 @@ from fockbloqs.arithmetic import Multiply
 from fockbloqs.building import DescribedBloq, Gate
 from fockbloqs.building.described import describe, tally
 from fockbloqs.building.operations import Apply
+from fockbloqs.drawing.elements import Caption, Element, Glyph, Style
 from fockbloqs.drawing.labels import title_of
-from fockbloqs.drawing.notes import Caption, Glyph, Note, Style
-from fockbloqs.drawing.staves import arrange
+from fockbloqs.drawing.line_layout import arrange
 from fockbloqs.errors import LimitError
 
 H = fb.models.phi4_light_front(4, coupling=10.0)
@@ -40,21 +40,21 @@ class Sketch(DescribedBloq):
         self.write(c, a, b)
 
 
-def notes(staves):
-    return [item for item in staves.items if isinstance(item, Note)]
+def elements(layout):
+    return [item for item in layout.items if isinstance(item, Element)]
 
 
 def outline(bloq, depth=1):
     """The boxes and the captions, in order."""
     return [
-        item.title if isinstance(item, Note) else f"[{item.title}" if item.opens else "]"
+        item.title if isinstance(item, Element) else f"[{item.title}" if item.opens else "]"
         for item in arrange(bloq, depth).items
         if isinstance(item, Caption) or item.style is Style.BLOQ
     ]
 
 
 def symbols(bloq, depth=1):
-    return [[port.symbol for port in note.ports] for note in notes(arrange(bloq, depth))]
+    return [[port.symbol for port in element.ports] for element in elements(arrange(bloq, depth))]
 
 
 @pytest.mark.parametrize("size", [4, 1000])
@@ -128,15 +128,15 @@ def test_depth_opens_one_level_at_a_time():
 @pytest.mark.parametrize("make", [fb.steps.ReorderModes, fb.steps.IdentifyModes, fb.Isometry])
 def test_no_gate_or_sub_bloq_is_lost(make):
     bloq = make(H)
-    shown = notes(arrange(bloq, 1))
+    shown = elements(arrange(bloq, 1))
     called = Counter()
     for part, times in tally(bloq).parts.items():
         if isinstance(part, Bloq):
             called[title_of(part)] += times
-    assert Counter(note.title for note in shown if note.style is Style.BLOQ) == called
+    assert Counter(element.title for element in shown if element.style is Style.BLOQ) == called
     gates = [op for op in describe(bloq)[1] if isinstance(op, Apply)]
     gates = [op for op in gates if op.gate is not Gate.GLOBAL_PHASE]
-    assert sum(note.size for note in shown if note.style is not Style.BLOQ) == len(gates)
+    assert sum(element.size for element in shown if element.style is not Style.BLOQ) == len(gates)
 
 
 def test_a_gate_along_registers_is_one_glyph():
@@ -169,8 +169,10 @@ def test_gates_along_registers_come_apart_where_the_lines_do():
             c.x(y, x)
         c.h(a[0])
 
-    shown = notes(arrange(Sketch(3, write), 1))
-    assert [[len(port.wires) for port in note.ports] for note in shown] == [[1, 1]] * 3 + [[1]]
+    shown = elements(arrange(Sketch(3, write), 1))
+    assert [[len(port.wires) for port in element.ports] for element in shown] == [[1, 1]] * 3 + [
+        [1]
+    ]
 
 
 def test_scratch_ends_when_it_is_freed_and_its_row_is_used_again():
@@ -225,9 +227,9 @@ def test_a_composite_keeps_its_gates_and_hides_its_splits():
 def test_a_symbolic_bloq_stays_one_box():
     n = sympy.Symbol("n", positive=True, integer=True)
     for bloq in (Add(QUInt(n)), fb.Enumerator(fb.models.phi4_light_front(n))):
-        staves = arrange(bloq, 2)
-        assert len(staves.items) == 1
-        assert [line.width for line in staves.lines] == [r.bitsize for r in bloq.signature]
+        layout = arrange(bloq, 2)
+        assert len(layout.items) == 1
+        assert [line.width for line in layout.lines] == [r.bitsize for r in bloq.signature]
 
 
 def test_a_large_score_is_refused_before_it_is_written_out():

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import attrs
 
-from fockbloqs.arithmetic.compiler import wholes
+from fockbloqs.arithmetic.compiler import exact_integers
 from fockbloqs.arithmetic.compiler.machine import Machine
 from fockbloqs.arithmetic.compiler.words import Gain, Word, gain_of
 from fockbloqs.bounds import ranges, scalars
@@ -72,8 +72,10 @@ class Radical(Word):
         sides: tuple[list[Wires], list[Wires]] = [], []
         signs = []
         for atom, exponent, odd in self.factors:
-            magnitude, sign = wholes.magnitude_and_sign(m, atom)
-            sides[exponent < 0].append(wholes.power(m, magnitude, int(abs(exponent) * order)))
+            magnitude, sign = exact_integers.magnitude_and_sign(m, atom)
+            sides[exponent < 0].append(
+                exact_integers.power(m, magnitude, int(abs(exponent) * order))
+            )
             signs += [sign] * odd
         above, below = (functools.reduce(m.multiply, side) if side else None for side in sides)
         roots = order.bit_length() - 1

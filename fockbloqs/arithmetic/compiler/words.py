@@ -19,7 +19,7 @@ import attrs
 import numpy as np
 
 from fockbloqs import tables
-from fockbloqs.arithmetic.compiler import wholes
+from fockbloqs.arithmetic.compiler import exact_integers
 from fockbloqs.arithmetic.compiler.machine import Machine, Price, cheaper
 from fockbloqs.bounds import scalars, terms
 from fockbloqs.bounds.terms import Factors
@@ -87,7 +87,9 @@ class Tabulated(Word):
         return self.bound
 
     def _write(self, m: Machine, width: Size, gain: Gain) -> Wires:
-        axes = [wholes.index(m, axis) for axis in terms.axes_for(terms.forms_of(self.factors))]
+        axes = [
+            exact_integers.index(m, axis) for axis in terms.axes_for(terms.forms_of(self.factors))
+        ]
         multiplier = gain_of(gain) / self.scale if m.c else 1.0
         return m.look_up(_Entries(self.factors, multiplier, width), axes, width)
 

@@ -10,9 +10,9 @@ from qualtran import Bloq
 from qualtran.cirq_interop import BloqAsCirqGate
 
 from fockbloqs.circuits.cirq_circuits import flatten_gate
-from fockbloqs.circuits.collector import paused_collector
 from fockbloqs.circuits.flat import NO_WIRE, FlatCircuit
 from fockbloqs.circuits.flattening import MAX_STEPS, require_at_most
+from fockbloqs.circuits.garbage_collection import paused_collector
 from fockbloqs.errors import FockbloqsError
 
 

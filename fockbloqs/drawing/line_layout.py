@@ -8,9 +8,9 @@ import attrs
 from qualtran import Bloq, Side
 
 from fockbloqs.building import Wire
-from fockbloqs.drawing import abridging
+from fockbloqs.drawing import abbreviation
+from fockbloqs.drawing.elements import Element, Item, Style, Terminal
 from fockbloqs.drawing.labels import counted
-from fockbloqs.drawing.notes import Item, Note, Style, Terminal
 from fockbloqs.drawing.tracing import too_large, trace
 from fockbloqs.sizes import Size
 
@@ -44,7 +44,7 @@ class Line:
 
 
 @attrs.frozen
-class Staves:
+class LineLayout:
     """The items of a score, in order, and the lines that they are written on."""
 
     items: list[Item]
@@ -61,66 +61,66 @@ class Staves:
     @property
     def length(self) -> int:
         """About how many gates would take as much room."""
-        notes = (item for item in self.items if isinstance(item, Note))
-        return sum(1 if note.style is Style.GATE else _GATES_PER_BOX for note in notes)
+        elements = (item for item in self.items if isinstance(item, Element))
+        return sum(1 if element.style is Style.GATE else _GATES_PER_BOX for element in elements)
 
     @property
     def area(self) -> int:
         return self.rows * self.length
 
 
-def arrange(bloq: Bloq, depth: int) -> Staves:
+def arrange(bloq: Bloq, depth: int) -> LineLayout:
     """The fullest version of a score that is easy to read, or else the smallest there is."""
     terminals, items = trace(bloq, depth)
-    readable: list[Staves] = []
-    for version, sliced in _versions(abridging.bundle(items)):
-        notes = sum(isinstance(item, Note) for item in version)
-        if notes > MAX_NOTES:
-            reason = counted(notes, "operation")
+    readable: list[LineLayout] = []
+    for version, sliced in _versions(abbreviation.bundle(items)):
+        elements = sum(isinstance(item, Element) for item in version)
+        if elements > MAX_NOTES:
+            reason = counted(elements, "operation")
             continue
-        staves = _staves(terminals, version, sliced)
-        if staves.rows <= _EASY_ROWS and staves.length <= _EASY_LENGTH:
-            return staves
-        if staves.rows <= MAX_ROWS and staves.area <= MAX_AREA:
-            readable.append(staves)
-        reason = f"{counted(notes, 'operation')} on {staves.rows:,} lines"
+        layout = _layout(terminals, version, sliced)
+        if layout.rows <= _EASY_ROWS and layout.length <= _EASY_LENGTH:
+            return layout
+        if layout.rows <= MAX_ROWS and layout.area <= MAX_AREA:
+            readable.append(layout)
+        reason = f"{counted(elements, 'operation')} on {layout.rows:,} lines"
     if not readable:
         raise too_large(bloq, depth, reason)
-    return min(readable, key=lambda staves: staves.area)
+    return min(readable, key=lambda layout: layout.area)
 
 
-def _staves(terminals: list[Terminal], items: list[Item], sliced: bool) -> Staves:
+def _layout(terminals: list[Terminal], items: list[Item], sliced: bool) -> LineLayout:
     """A bundle that is taken apart cuts its lines finer, which may take others apart."""
     while True:
-        staves = Staves(items, _Lines(terminals, items).choose(sliced))
-        items = abridging.unbundle(items, staves.line_of)
-        if len(items) == len(staves.items) or staves.rows > MAX_ROWS:
-            return staves
+        layout = LineLayout(items, _Lines(terminals, items).choose(sliced))
+        items = abbreviation.unbundle(items, layout.line_of)
+        if len(items) == len(layout.items) or layout.rows > MAX_ROWS:
+            return layout
 
 
 def _versions(items: list[Item]) -> Iterator[tuple[list[Item], bool]]:
     """Ever shorter ways to write the items, and whether each cuts registers into slices."""
     yield items, True
-    if all(isinstance(item, Note) and item.style is Style.GATE for item in items):
+    if all(isinstance(item, Element) and item.style is Style.GATE for item in items):
         return  # One box around all the gates would say nothing.
-    some, every = (abridging.gather(items, longest) for longest in (_SHORT_RUN, 0))
+    some, every = (abbreviation.gather(items, longest) for longest in (_SHORT_RUN, 0))
     yield from ((some, True), (every, True), (every, False))
-    folded = abridging.fold(every)
-    yield from ((abridging.fold(some), True), (folded, True), (folded, False))
+    folded = abbreviation.fold(every)
+    yield from ((abbreviation.fold(some), True), (folded, True), (folded, False))
 
 
 class _Lines:
-    """Groups wires that the notes treat alike."""
+    """Groups wires that the elements treat alike."""
 
     def __init__(self, terminals: list[Terminal], items: list[Item]) -> None:
         self._terminals, self._end = terminals, len(items)
         self._visits: dict[Wire, list[int]] = defaultdict(list)
         self._ports: dict[Wire, list[_Meeting]] = defaultdict(list)
         for index, item in enumerate(items):
-            for k, port in enumerate(item.ports) if isinstance(item, Note) else ():
+            for k, port in enumerate(item.ports) if isinstance(item, Element) else ():
                 for wire in port.wires:
                     self._visits[wire].append(index)
-                    if isinstance(item, Note) and item.style is not Style.RUN:
+                    if isinstance(item, Element) and item.style is not Style.RUN:
                         self._ports[wire].append((index, k, port.name))
 
     def choose(self, sliced: bool) -> list[Line]:

@@ -1,12 +1,12 @@
-"""Ways to say the same circuit in fewer notes."""
+"""Ways to say the same circuit in fewer elements."""
 
 import itertools
 import re
 from collections.abc import Hashable, Mapping
 
 from fockbloqs.building import Wire
+from fockbloqs.drawing.elements import Caption, Element, Glyph, Item, Port, Style
 from fockbloqs.drawing.labels import counted
-from fockbloqs.drawing.notes import Caption, Glyph, Item, Note, Port, Style
 
 _LONGEST_PERIOD = 24
 _FEWEST_REPEATS = 3
@@ -19,50 +19,54 @@ def bundle(items: list[Item]) -> list[Item]:
         if not is_gate:
             result += group
             continue
-        rows: list[list[Note]] = []
-        for note in group:
-            assert isinstance(note, Note)
-            if rows and _continues(rows[-1], note):
-                rows[-1].append(note)
+        rows: list[list[Element]] = []
+        for element in group:
+            assert isinstance(element, Element)
+            if rows and _continues(rows[-1], element):
+                rows[-1].append(element)
             else:
-                rows.append([note])
+                rows.append([element])
         result += map(_merged, rows)
     return result
 
 
 def _is_gate(item: Item) -> bool:
-    return isinstance(item, Note) and item.style is Style.GATE
+    return isinstance(item, Element) and item.style is Style.GATE
 
 
-def _steps(first: Note, second: Note) -> list[int]:
+def _steps(first: Element, second: Element) -> list[int]:
     return [b.wires[0] - a.wires[0] for a, b in zip(first.ports, second.ports, strict=True)]
 
 
-def _continues(row: list[Note], note: Note) -> bool:
+def _continues(row: list[Element], element: Element) -> bool:
     """Whether each target moves on to the next qubit, and each control does so too or stays."""
     first, last = row[0], row[-1]
-    if [p.symbol for p in first.ports] != [p.symbol for p in note.ports]:
+    if [p.symbol for p in first.ports] != [p.symbol for p in element.ports]:
         return False
-    if any(len(port.wires) != 1 for port in first.ports + note.ports):
+    if any(len(port.wires) != 1 for port in first.ports + element.ports):
         return False
-    steps = _steps(last, note)
+    steps = _steps(last, element)
     if set(steps) - {0} not in ({1}, {-1}) or (len(row) > 1 and steps != _steps(first, row[1])):
         return False
-    moves = zip(first.ports, note.ports, steps, strict=True)
+    moves = zip(first.ports, element.ports, steps, strict=True)
     if any(step == 0 and a.symbol not in (Glyph.DOT, Glyph.RING) for a, _, step in moves):
         return False
-    spans = sorted(sorted(a.wires + b.wires) for a, b in zip(first.ports, note.ports, strict=True))
+    spans = sorted(
+        sorted(a.wires + b.wires) for a, b in zip(first.ports, element.ports, strict=True)
+    )
     return all(high < low for (_, high), (low, _) in itertools.pairwise(spans))
 
 
-def _merged(row: list[Note]) -> Note:
+def _merged(row: list[Element]) -> Element:
     if len(row) == 1:
         return row[0]
     ports = (
-        port._replace(wires=tuple(sorted({note.ports[k].wires[0] for note in row}, reverse=True)))
+        port._replace(
+            wires=tuple(sorted({element.ports[k].wires[0] for element in row}, reverse=True))
+        )
         for k, port in enumerate(row[0].ports)
     )
-    return Note(Style.GATE, "", tuple(ports), tuple(row))
+    return Element(Style.GATE, "", tuple(ports), tuple(row))
 
 
 def unbundle(items: list[Item], line_of: Mapping[Wire, Hashable]) -> list[Item]:
@@ -71,16 +75,16 @@ def unbundle(items: list[Item], line_of: Mapping[Wire, Hashable]) -> list[Item]:
     One control on many NOTs reads rightly either way.
     """
 
-    def is_clear(note: Note) -> bool:
-        *controls, target = note.ports
+    def is_clear(element: Element) -> bool:
+        *controls, target = element.ports
         if controls and target.symbol is Glyph.PLUS and all(len(p.wires) == 1 for p in controls):
             return True
-        return all(len({line_of[wire] for wire in port.wires}) == 1 for port in note.ports)
+        return all(len({line_of[wire] for wire in port.wires}) == 1 for port in element.ports)
 
     result: list[Item] = []
     for item in items:
-        is_bundle = isinstance(item, Note) and item.style is Style.GATE and item.members
-        if isinstance(item, Note) and is_bundle and not is_clear(item):
+        is_bundle = isinstance(item, Element) and item.style is Style.GATE and item.members
+        if isinstance(item, Element) and is_bundle and not is_clear(item):
             result += item.members
         else:
             result.append(item)
@@ -93,10 +97,10 @@ def gather(items: list[Item], longest: int) -> list[Item]:
     for is_gate, group in itertools.groupby(items, _is_gate):
         run = list(group)
         if is_gate and len(run) > longest:
-            notes = [note for note in run if isinstance(note, Note)]
-            wires = {wire for note in notes for port in note.ports for wire in port.wires}
-            title = counted(sum(note.size for note in notes), "gate")
-            run = [Note(Style.RUN, title, (Port("", tuple(wires)),), tuple(notes))]
+            elements = [element for element in run if isinstance(element, Element)]
+            wires = {wire for element in elements for port in element.ports for wire in port.wires}
+            title = counted(sum(element.size for element in elements), "gate")
+            run = [Element(Style.RUN, title, (Port("", tuple(wires)),), tuple(elements))]
         result += run
     return result
 

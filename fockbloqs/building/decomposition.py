@@ -3,12 +3,15 @@
 import math
 from typing import Any
 
+import attrs
 import numpy as np
 from qualtran import Bloq, BloqBuilder, QAny, Register, Signature
 from qualtran.bloqs import basic_gates
 from qualtran.bloqs.bookkeeping import Cast
 from qualtran.bloqs.mcmt import And
+from qualtran.resource_counting import CostKey, GateCounts, QECGatesCost
 
+from fockbloqs.building.builder import looks_cheap
 from fockbloqs.building.operations import Allocate, Apply, Call, Free, Gate, Operation
 from fockbloqs.building.wires import Wire, Wires
 from fockbloqs.sizes import Real
@@ -31,8 +34,35 @@ _FIXED_GATES: dict[Gate, Bloq] = {
 }
 
 
+@attrs.frozen
+class FineRotation(Bloq):
+    """A rotation so near a multiple of π/4 that Qualtran's own gate would not be counted as one."""
+
+    gate: Gate
+    angle: float
+
+    @property
+    def signature(self) -> Signature:
+        return Signature.build(q=1)
+
+    def build_composite_bloq(self, bb: BloqBuilder, **soqs: Any) -> dict[str, Any]:
+        return bb.add_d(_qualtran_gate(self.gate, self.angle), **soqs)
+
+    def my_static_costs(self, cost_key: CostKey) -> Any:
+        return GateCounts(rotation=1) if isinstance(cost_key, QECGatesCost) else NotImplemented
+
+    def adjoint(self) -> "FineRotation":
+        return FineRotation(self.gate, -self.angle)
+
+
 def gate_bloq(gate: Gate, angle: Real = 0.0) -> Bloq:
-    """Qualtran's bloq for an elementary gate."""
+    """The bloq for an elementary gate, which Qualtran counts as we do."""
+    if gate in (Gate.RZ, Gate.PHASE) and looks_cheap(angle):
+        return FineRotation(gate, angle)
+    return _qualtran_gate(gate, angle)
+
+
+def _qualtran_gate(gate: Gate, angle: Real) -> Bloq:
     if gate is Gate.RZ:
         return basic_gates.Rz(angle)
     if gate is Gate.PHASE:

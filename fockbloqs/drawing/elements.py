@@ -34,20 +34,20 @@ class Style(enum.Enum):
 
 
 class Port(NamedTuple):
-    """Where a note meets some wires, which are listed most significant first."""
+    """Where an element meets some wires, which are listed most significant first."""
 
     symbol: Glyph | str
     wires: tuple[Wire, ...]
     name: str = ""
 
 
-class Note(NamedTuple):
+class Element(NamedTuple):
     """A gate, a sub-bloq, or a run of gates. `members` are the gates that it stands for."""
 
     style: Style
     title: str
     ports: tuple[Port, ...]
-    members: tuple["Note", ...] = ()
+    members: tuple["Element", ...] = ()
 
     @property
     def size(self) -> int:
@@ -55,7 +55,7 @@ class Note(NamedTuple):
 
 
 class Caption(NamedTuple):
-    """The start or the end of a bracket over some notes."""
+    """The start or the end of a bracket over some elements."""
 
     title: str
     opens: bool
@@ -70,7 +70,7 @@ class Terminal(NamedTuple):
     side: Side
 
 
-Item: TypeAlias = Note | Caption
+Item: TypeAlias = Element | Caption
 
 _DOT, _PLUS, _CROSS = Glyph.DOT, Glyph.PLUS, Glyph.CROSS
 _GATES: dict[Gate, tuple[Glyph | str, ...]] = {
@@ -92,18 +92,18 @@ _GATES: dict[Gate, tuple[Glyph | str, ...]] = {
 _ROTATIONS = {Gate.RZ: "Rz", Gate.PHASE: "P"}
 
 
-def gate_note(operation: Apply) -> Note:
+def gate_element(operation: Apply) -> Element:
     gate = operation.gate
     symbols = _GATES.get(gate) or (f"{_ROTATIONS[gate]}({_angle(operation.angle)})",)
     ports = (Port(symbol, (wire,)) for symbol, wire in zip(symbols, operation.wires, strict=True))
-    return Note(Style.GATE, "", tuple(ports))
+    return Element(Style.GATE, "", tuple(ports))
 
 
 def _angle(angle: Real) -> str:
     return clean(number(angle)) if is_symbolic(angle) else f"{float(angle):.3g}".replace("-", "−")
 
 
-def bloq_note(bloq: Bloq, registers: dict[str, tuple[Wire, ...]]) -> Note:
+def bloq_element(bloq: Bloq, registers: dict[str, tuple[Wire, ...]]) -> Element:
     """A bloq as its wire symbols show it."""
     ports: list[Port] = []
     for name, register in {r.name: r for r in bloq.signature}.items():
@@ -113,8 +113,8 @@ def bloq_note(bloq: Bloq, registers: dict[str, tuple[Wire, ...]]) -> Note:
     texts = [(p.symbol.rstrip(DAGGER), p.name) for p in ports if isinstance(p.symbol, str)]
     speaks_for_itself = len(texts) <= 1 and all(text != name for text, name in texts)
     if (untitled or is_gate(bloq)) and speaks_for_itself:
-        return Note(Style.GATE, "", tuple(port._replace(name="") for port in ports))
-    return Note(Style.BLOQ, title_of(bloq), tuple(ports))
+        return Element(Style.GATE, "", tuple(port._replace(name="") for port in ports))
+    return Element(Style.BLOQ, title_of(bloq), tuple(ports))
 
 
 def _ports(bloq: Bloq, register: Register, wires: tuple[Wire, ...]) -> list[Port]:

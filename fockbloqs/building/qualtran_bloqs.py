@@ -30,7 +30,9 @@ from qualtran.cirq_interop import CirqGateAsBloqBase
 
 from fockbloqs.building.builder import Builder
 from fockbloqs.building.cirq_gates import MAX_MATRIX_QUBITS, where_equal, write_gate, write_matrix
-from fockbloqs.building.following import REGROUPINGS, in_order, widths_of, write_composite
+from fockbloqs.building.composite_bloqs import REGROUPINGS, in_order, widths_of, write_composite
+from fockbloqs.building.decomposition import FineRotation
+from fockbloqs.building.operations import Gate
 from fockbloqs.building.wires import Wire, Wires
 from fockbloqs.sizes import is_symbolic, plain
 
@@ -66,6 +68,7 @@ _ELEMENTARY = (
     gates.SGate,
     gates.TGate,
     gates.GlobalPhase,
+    FineRotation,
     CirqGateAsBloqBase,
 )
 
@@ -142,6 +145,10 @@ def _write_elementary(c: Builder, bloq: Any, wires: Sequence[Wire]) -> None:
     elif isinstance(bloq, gates.SGate | gates.TGate):
         angle = math.pi / (2 if isinstance(bloq, gates.SGate) else 4)
         c.phase(-angle if bloq.is_adjoint else angle, *wires)
+    elif isinstance(bloq, FineRotation) and bloq.gate is Gate.RZ:
+        c.rz(bloq.angle, wires[0], generic=True)
+    elif isinstance(bloq, FineRotation):
+        c.phase(bloq.angle, *wires)
     elif isinstance(bloq, gates.GlobalPhase):
         c.phase(plain(math.pi * bloq.exponent))
     elif isinstance(bloq, CirqGateAsBloqBase):

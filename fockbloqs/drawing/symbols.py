@@ -1,4 +1,4 @@
-"""The size and the look of one note."""
+"""The size and the look of one element."""
 
 import itertools
 from collections import defaultdict
@@ -6,9 +6,9 @@ from collections import defaultdict
 from fockbloqs.building import Wire
 from fockbloqs.drawing import canvas as ink
 from fockbloqs.drawing.canvas import SMALL, Canvas, width_of
+from fockbloqs.drawing.elements import Element, Glyph, Port, Style
 from fockbloqs.drawing.labels import DAGGER, clean, words_of
-from fockbloqs.drawing.notes import Glyph, Note, Port, Style
-from fockbloqs.drawing.staves import Line, slice_text
+from fockbloqs.drawing.line_layout import Line, slice_text
 
 _HALF = 8.0
 """How far a box reaches above and below the lines of its ports."""
@@ -19,24 +19,24 @@ _CONTROLS = (Glyph.DOT, Glyph.RING)
 _GLYPH_NAMES = {Glyph.DOT: "●", Glyph.RING: "○", Glyph.PLUS: "⊕", Glyph.CROSS: "×"}
 
 
-class Engraving:
-    """A note on its rows.
+class Symbol:
+    """An element on its rows.
 
     Attributes:
-        symbols: What stands on each row that the note acts on.
+        symbols: What stands on each row that the element acts on.
         rows: All the rows that it covers.
         boxed: Those of them that its box covers. Controls stay outside if they can.
     """
 
-    def __init__(self, note: Note, line_of: dict[Wire, Line]) -> None:
-        self.note = note
-        self.symbols, self._ports = _symbols(note, line_of)
+    def __init__(self, element: Element, line_of: dict[Wire, Line]) -> None:
+        self.element = element
+        self.symbols, self._ports = _symbols(element, line_of)
         self.rows = _span(list(self.symbols))
         targets = [row for row, symbol in self.symbols.items() if symbol not in _CONTROLS]
-        self.boxed = range(0) if note.style is Style.GATE else _span(targets) or self.rows
-        self._title = words_of(note.title, _TITLE_LETTERS) if self.boxed else []
+        self.boxed = range(0) if element.style is Style.GATE else _span(targets) or self.rows
+        self._title = words_of(element.title, _TITLE_LETTERS) if self.boxed else []
         widths = [width_of(s, SMALL) for s in self.symbols.values() if isinstance(s, str)]
-        widths += [width_of(line, SMALL, bold=note.style is Style.BLOQ) for line in self._title]
+        widths += [width_of(line, SMALL, bold=element.style is Style.BLOQ) for line in self._title]
         self.width = max(widths, default=2.0) + 2 * _PADDING
 
     @property
@@ -63,14 +63,14 @@ class Engraving:
         x, right = left + self.width / 2, left + self.width
         top = heights[self.boxed[0]] - _HALF - self.headroom
         fill, edge = ink.LIGHT_BLUE, ink.BLUE
-        if self.note.style is Style.RUN:
+        if self.element.style is Style.RUN:
             fill, edge = ink.PALE, ink.GREY
-        elif self.note.title.endswith(DAGGER):
+        elif self.element.title.endswith(DAGGER):
             fill, edge = ink.LIGHT_ORANGE, ink.ORANGE
         canvas.box(left, top, right, heights[self.boxed[-1]] + _HALF, fill=fill, edge=edge)
         for k, line in enumerate(self._title):
             y = top + 3 + (k + 0.5) * _TITLE_LINE
-            canvas.text(x, y, line, size=SMALL, bold=self.note.style is Style.BLOQ)
+            canvas.text(x, y, line, size=SMALL, bold=self.element.style is Style.BLOQ)
         rows = [row for row in self.boxed if row in heights]
         for (symbol, _), group in itertools.groupby(rows, self._port_on):
             ys = [heights[row] for row in group]
@@ -92,14 +92,14 @@ def _span(rows: list[int]) -> range:
 
 
 def _symbols(
-    note: Note, line_of: dict[Wire, Line]
+    element: Element, line_of: dict[Wire, Line]
 ) -> tuple[dict[int, Glyph | str], dict[int, list[int]]]:
     """The symbol on each row, and the numbers of the ports that it stands for."""
     found: dict[int, list[Glyph | str]] = defaultdict(list)
     ports: dict[int, list[int]] = defaultdict(list)
-    for k, port in enumerate(note.ports):
+    for k, port in enumerate(element.ports):
         for line in dict.fromkeys(line_of[wire] for wire in port.wires if wire in line_of):
-            found[line.row].append("" if note.style is Style.RUN else _symbol_on(line, port))
+            found[line.row].append("" if element.style is Style.RUN else _symbol_on(line, port))
             ports[line.row].append(k)
     return {
         row: symbols[0] if len(symbols) == 1 else clean(", ".join(map(_as_text, symbols)), 48)
