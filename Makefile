@@ -5,15 +5,17 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python;
 	"$$python" -c '$(SUPPORTED)' 2>/dev/null && echo "$$python" && break; done)
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= $(VENV)/lowest
 WORKERS ?= 2
 PYTEST_ARGS ?=
 PYTHONS ?= $(PYTHON)
 
 # Each test worker has a core to itself, so libraries must not start threads of their own.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+PYTEST := -m pytest -n $(WORKERS) --dist worksteal $(PYTEST_ARGS)
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: demo test lint tutorials install-dev check-install clean
+.PHONY: demo test test-lowest lint tutorials install-dev check-install clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
@@ -22,7 +24,16 @@ demo: $(VENV)/.installed
 	$(BIN)/fockbloqs estimate phi4-light-front K=64
 
 test: install-dev
-	$(ONE_THREAD) MPLBACKEND=agg $(BIN)/python -m pytest -n $(WORKERS) --dist worksteal $(PYTEST_ARGS)
+	$(ONE_THREAD) MPLBACKEND=agg $(BIN)/python $(PYTEST)
+
+# Tests each dependency at its lower bound, in an environment of its own. What those bring in is
+# current, as it is for a user. The oldest releases have wheels for Python 3.11 only.
+test-lowest: $(VENV)/.created
+	$(INSTALL) 'uv>=0.8,<1'
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct --compile-bytecode \
+		--editable '.[test]'
+	$(ONE_THREAD) MPLBACKEND=agg $(LOWEST)/bin/python $(PYTEST)
 
 lint: install-dev
 	$(BIN)/ruff check .
