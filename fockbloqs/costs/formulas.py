@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import attrs
 import mpmath
 import sympy
 from mpmath import iv
@@ -126,6 +127,33 @@ def abbreviate(formulas: Sequence[Any]) -> tuple[list[Any], dict[sympy.Symbol, s
         return name, 1
 
     return [visit(f)[0] if isinstance(f, sympy.Expr) else f for f in formulas], meanings
+
+
+def for_pickling(values: Iterable[Any]) -> list[Any]:
+    """Stand-ins that unpickle as these values. SymPy would evaluate each part, and so change it."""
+
+    @cache
+    def visit(part: sympy.Basic) -> Any:
+        if isinstance(part, sympy.Sum) or not part.args:
+            return part
+        return _Call(_unevaluated, (part.func, *map(visit, part.args)))
+
+    return [visit(value) if isinstance(value, sympy.Expr) else value for value in values]
+
+
+@attrs.frozen(eq=False)
+class _Call:
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.function, self.arguments
+
+
+def _unevaluated(kind: Any, *args: sympy.Basic) -> sympy.Basic:
+    if issubclass(kind, sympy.Add | sympy.Mul | sympy.Pow | sympy.Function | sympy.Rel):
+        return kind(*args, evaluate=False)
+    return kind(*args)
 
 
 def _uses(formulas: Iterable[Any]) -> Counter[sympy.Basic]:

@@ -6,9 +6,10 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
+import attrs
 import sympy
 
-from fockbloqs.costs.formulas import abbreviate
+from fockbloqs.costs.formulas import abbreviate, for_pickling
 from fockbloqs.costs.growth_table import growth_table
 
 FORMAT_VERSION = 1
@@ -44,6 +45,16 @@ class Report(abc.ABC):
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+        return _unpickled, (
+            type(self),
+            dict(zip(fields, for_pickling(fields.values()), strict=True)),
+        )
+
+    def __copy__(self) -> "Report":
+        return attrs.evolve(self)  # type: ignore[misc]
+
     def _cells(self) -> tuple[list[list[str]], list[str]]:
         """The rows as text, and the meaning of each name that shortens their formulas."""
         rows = self._rows()
@@ -77,6 +88,10 @@ class Report(abc.ABC):
         summary = _html_table(growth[0], growth[1:])
         summary += "".join(f"<p>{html.escape(note)}</p>" for note in notes)
         return f"{summary}<details><summary>In full</summary>{table}</details>"
+
+
+def _unpickled(kind: type[Report], fields: dict[str, Any]) -> Report:
+    return kind(**fields)
 
 
 def _aligned(cells: list[list[str]], justify: Callable[[str, int], str]) -> list[str]:

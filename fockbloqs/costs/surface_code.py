@@ -12,8 +12,10 @@ from fockbloqs.costs.synthesis import TCount, require_between, t_count
 from fockbloqs.errors import FockbloqsError, LimitError
 from fockbloqs.sizes import is_symbolic
 
-MAX_DISTANCE = 61
-"""The largest code distance that is tried, for the data and for the factories."""
+REACTION_CYCLES = 10
+"""The reaction time, unless one is given."""
+
+_MOST_GATES = 10**100
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -25,9 +27,10 @@ class PhysicalCost(Report):
         hours: The run time.
         failure: The chance that an error goes uncorrected.
         code_distance: That of the data.
-        factory_distances: Those of the two levels of distillation.
+        factory_distances: Those of the levels of distillation, from the rawest: two or more.
         factories: How many work at once.
-        physical_error, cycle_time_us: The hardware that was assumed.
+        limited_by: What sets the pace: "factories" or "reaction time".
+        physical_error, cycle_time_us, reaction_time_us: The hardware that was assumed.
         gates: The logical gates that were priced.
     """
 
@@ -35,10 +38,12 @@ class PhysicalCost(Report):
     hours: float
     failure: float
     code_distance: int
-    factory_distances: tuple[int, int]
+    factory_distances: tuple[int, ...]
     factories: int
+    limited_by: str = "factories"
     physical_error: float
     cycle_time_us: float
+    reaction_time_us: float = 0.0
     gates: TCount
 
     _format = "fockbloqs-physical-cost"
@@ -46,8 +51,8 @@ class PhysicalCost(Report):
     def _fields(self) -> dict[str, Any]:
         fields = attrs.asdict(self, recurse=False)
         gates = fields.pop("gates")
-        logical = gates.logical
-        return fields | {"logical_qubits": logical.qubits, "toffoli": logical.toffoli, "t": gates.t}
+        counts = {"logical_qubits": gates.qubits, "toffoli": gates.logical.toffoli, "t": gates.t}
+        return fields | counts
 
 
 def physical_cost(
@@ -57,15 +62,20 @@ def physical_cost(
     physical_error: float = 1e-3,
     cycle_time_us: float = 1.0,
     factories: int = 1,
+    reaction_time_us: float | None = None,
 ) -> PhysicalCost:
     """The code distance and CCZ factory of the fewest qubit-hours within a failure budget.
+
+    The factory has two levels of distillation, or as many more as the budget needs.
 
     Args:
         bloq: Any bloq of numeric size, or the result of `t_count` for it.
         failure: The chance allowed that a run fails.
         physical_error: The error rate of a physical gate. The code's threshold is 0.01.
         cycle_time_us: The microseconds that one round of error correction takes.
-        factories: How many factories work at once. They alone set the pace.
+        factories: How many factories work at once.
+        reaction_time_us: The microseconds from a measurement to the gate that depends on it; ten
+            cycles by default. However many factories work, each Toffoli and T gate takes this long.
 
     Raises:
         LimitError: If no choice meets the budget.
@@ -75,53 +85,53 @@ def physical_cost(
         transformation, arXiv:1812.01238, as `qualtran.surface_code` models it.
     """
     from qualtran import surface_code  # Slow to import, and only needed here.
-    from qualtran.surface_code import gidney_fowler_model as model
 
-    scheme = surface_code.QECScheme.make_gidney_fowler()
+    from fockbloqs.costs import hardware
+
     require_between("failure", failure, 0, 1)
-    require_between("physical_error", physical_error, 0, scheme.error_rate_threshold)
+    require_between("physical_error", physical_error, 0, hardware.SCHEME.error_rate_threshold)
     require_between("cycle_time_us", cycle_time_us, 0, math.inf)
+    if reaction_time_us is None:
+        reaction_time_us = REACTION_CYCLES * cycle_time_us
+    elif reaction_time_us != 0:
+        require_between("reaction_time_us", reaction_time_us, 0, 1e9 * cycle_time_us)
     if not isinstance(factories, int) or factories < 1:
         raise FockbloqsError(f"factories must be a whole number from 1 up, not {factories!r}")
     gates = bloq if isinstance(bloq, TCount) else t_count(bloq)
-    toffoli, qubits = gates.logical.toffoli, gates.logical.qubits
+    toffoli, qubits = gates.logical.toffoli, gates.qubits
     if is_symbolic(toffoli, gates.t, qubits):
         raise FockbloqsError("a physical cost needs numbers, but the bloq has symbolic sizes")
     if gates.total == 0:
         raise FockbloqsError("the model times Toffolis and T gates, and this bloq has none")
-    job = {
-        "n_logical_gates": GateCounts(toffoli=toffoli, t=gates.t),
-        "n_algo_qubits": qubits,
-        "phys_err": physical_error,
-        "cycle_time_us": cycle_time_us,
-    }
-    designs = list(
-        model.iter_ccz2t_factories(
-            5, MAX_DISTANCE // 2 + 2, MAX_DISTANCE + 1, n_factories=factories
-        )
+    if gates.total > _MOST_GATES:
+        raise LimitError("no machine runs more than 1e100 T gates; price a smaller circuit")
+    counts = GateCounts(toffoli=toffoli, t=gates.t)
+    job = surface_code.AlgorithmSummary(n_algo_qubits=qubits, n_logical_gates=counts)
+    model: Any = hardware.cheapest_design(
+        job,
+        surface_code.PhysicalParameters(physical_error=physical_error, cycle_time_us=cycle_time_us),
+        failure=failure,
+        factories=factories,
+        reaction_cycles=reaction_time_us / cycle_time_us,
     )
-    blocks = list(model.iter_simple_data_blocks(3, MAX_DISTANCE + 1))
-    try:
-        cost, design, block = model.get_ccz2t_costs_from_grid_search(
-            **job, error_budget=failure, factory_iter=designs, data_block_iter=blocks
-        )
-    except ValueError:
-        best = model.get_ccz2t_costs(**job, factory=designs[-1], data_block=blocks[-1])
+    if model is None:
         raise LimitError(
             f"{toffoli:.3g} Toffolis and {gates.t:.3g} T gates cannot run with failure={failure:g} "
-            f"at physical_error={physical_error:g}: two levels of distillation at distance "
-            f"{MAX_DISTANCE} still leave {best.failure_prob:.2g} errors a run; "
-            "lower physical_error, raise failure, or price a smaller circuit"
-        ) from None
-    factory = getattr(design, "base_factory", design)
+            f"at physical_error={physical_error:g}, with distances up to {hardware.MAX_DISTANCE} "
+            f"and {hardware.MAX_LEVELS} levels of distillation; lower physical_error, raise "
+            "failure, or price a smaller circuit"
+        )
+    waits = model.n_cycles(job) > model.factory.n_cycles(counts, model.logical_error_model)
     return PhysicalCost(
-        physical_qubits=cost.footprint,
-        hours=cost.duration_hr,
-        failure=cost.failure_prob,
-        code_distance=block.data_d,
-        factory_distances=(factory.distillation_l1_d, factory.distillation_l2_d),
+        physical_qubits=model.n_phys_qubits(job),
+        hours=model.duration_hr(job),
+        failure=model.error(job),
+        code_distance=model.data_block.data_d,
+        factory_distances=model.factory.base_factory.distances,
         factories=factories,
+        limited_by="reaction time" if waits else "factories",
         physical_error=physical_error,
         cycle_time_us=cycle_time_us,
+        reaction_time_us=reaction_time_us,
         gates=gates,
     )

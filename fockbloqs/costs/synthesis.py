@@ -8,6 +8,7 @@ import attrs
 from qualtran import Bloq
 
 from fockbloqs.algorithms import PhaseEstimation, VariationalEnergy
+from fockbloqs.arguments import require_choice
 from fockbloqs.costs.estimates import Estimate, estimate, require_bloq, unwrapped, wrapped_field
 from fockbloqs.costs.formulas import whole
 from fockbloqs.costs.reports import Report
@@ -20,6 +21,8 @@ SYNTHESIS_SHARE = 0.1
 DEFAULT_SYNTHESIS_ERROR = 1e-3
 """What synthesis may add to a bloq that has no budget to share."""
 
+SYNTHESES = ("ancilla-free", "mixed-fallback")
+
 _COUNTS = ("total", "toffoli", "t", "rotations", "t_per_rotation", "qubits")
 _Budgeted = FockBlockEncoding | PhaseEstimation | VariationalEnergy
 
@@ -30,10 +33,13 @@ class TCount(Report):
 
     Attributes:
         logical: The cost of the circuit before synthesis, with the budget that is left to it.
-        t_per_rotation: The T gates that stand for each rotation.
-        synthesis_error: How far synthesis moves the whole unitary, in the operator norm.
+        t_per_rotation: The T gates that stand for each rotation; for a protocol that measures,
+            their mean.
+        synthesis_error: How far synthesis moves the whole unitary, in the operator norm. For a
+            protocol that mixes, half the diamond distance between the channels.
         error: For a bloq that has an `eps`, its error with synthesis, in the same units.
         confidence: For phase estimation, its confidence with synthesis.
+        synthesis: The protocol.
     """
 
     logical: Estimate
@@ -41,6 +47,7 @@ class TCount(Report):
     synthesis_error: Real
     error: Real | None = None
     confidence: Real | None = None
+    synthesis: str = "ancilla-free"
 
     _format = "fockbloqs-t-count"
 
@@ -54,6 +61,13 @@ class TCount(Report):
         """All T gates, at four a Toffoli."""
         return 4 * self.logical.toffoli + self.t
 
+    @property
+    def qubits(self) -> Size:
+        """The logical qubits, with the ancilla that a fallback protocol measures."""
+        return self.logical.qubits + int(
+            self.synthesis == "mixed-fallback" and self.t_per_rotation != 0
+        )
+
     def _fields(self) -> dict[str, Any]:
         return {
             "total": self.total,
@@ -61,7 +75,8 @@ class TCount(Report):
             "t": self.t,
             "rotations": self.logical.rotations,
             "t_per_rotation": self.t_per_rotation,
-            "qubits": self.logical.qubits,
+            "qubits": self.qubits,
+            "synthesis": self.synthesis,
             "synthesis_error": self.synthesis_error,
             "error": self.error,
             "confidence": self.confidence,
@@ -71,8 +86,10 @@ class TCount(Report):
         return {name: value for name, value in self._fields().items() if name in _COUNTS}
 
 
-def t_count(bloq: Bloq, *, synthesis_error: Real | None = None) -> TCount:
-    """Count T gates, with each rotation replaced by an ancilla-free Clifford+T sequence.
+def t_count(
+    bloq: Bloq, *, synthesis_error: Real | None = None, synthesis: str = "ancilla-free"
+) -> TCount:
+    """Count T gates, with each rotation replaced by a Clifford+T sequence.
 
     A block encoding, evolution or variational energy stays within its own `eps`, also under a
     walk, a control or an adjoint: it is rebuilt with nine tenths of it, and synthesis takes the
@@ -83,12 +100,18 @@ def t_count(bloq: Bloq, *, synthesis_error: Real | None = None) -> TCount:
         bloq: Any bloq.
         synthesis_error: Leave the bloq as it is, and let synthesis add this much to its unitary,
             in the operator norm. Bloqs with no budget to share get 1e-3.
+        synthesis: "ancilla-free" takes one unitary sequence for each rotation. "mixed-fallback"
+            draws one of two at random and measures an ancilla, for a quarter of the T gates.
 
     References:
         Ross and Selinger, Optimal ancilla-free Clifford+T approximation of z-rotations,
         arXiv:1403.2975.
+        Kliuchnikov et al., Shorter quantum circuits via single-qubit gate approximation,
+        arXiv:2203.10064.
     """
     require_bloq(bloq)
+    require_choice("synthesis", synthesis, SYNTHESES)
+    mixed = synthesis == "mixed-fallback"
     if synthesis_error is not None and not is_symbolic(synthesis_error):
         require_between("synthesis_error", synthesis_error, 0, 1)
     logical, core = estimate(bloq), unwrapped(bloq)
@@ -98,20 +121,38 @@ def t_count(bloq: Bloq, *, synthesis_error: Real | None = None) -> TCount:
         whole_budget, bloq = _budget(core), _tightened(bloq)
         logical, core = estimate(bloq), unwrapped(bloq)
         synthesis_error = SYNTHESIS_SHARE * whole_budget / _sensitivity(core)
+        if mixed and isinstance(core, PhaseEstimation):
+            synthesis_error = whole_budget**2 - _budget(core) ** 2
     elif synthesis_error is None:
         synthesis_error = DEFAULT_SYNTHESIS_ERROR
-    each = synthesis_error and t_per_rotation(synthesis_error / largest(1, logical.rotations))
-    cost = TCount(logical=logical, t_per_rotation=whole(each), synthesis_error=synthesis_error)
+    price = _mixed_t_per_rotation if mixed else t_per_rotation
+    each = synthesis_error and price(synthesis_error / largest(1, logical.rotations))
+    cost = TCount(
+        logical=logical,
+        t_per_rotation=whole(each),
+        synthesis_error=synthesis_error,
+        synthesis=synthesis,
+    )
     if isinstance(core, FockBlockEncoding | VariationalEnergy):
         return attrs.evolve(cost, error=_budget(core) + _sensitivity(core) * synthesis_error)
     if isinstance(core, PhaseEstimation):
-        return attrs.evolve(cost, confidence=largest(0, 1 - (_budget(core) + synthesis_error) ** 2))
+        # A unitary's error adds to the amplitude of a bad result, and a channel's to its chance.
+        amplitude = _budget(core)
+        bad = amplitude**2 + synthesis_error if mixed else (amplitude + synthesis_error) ** 2
+        return attrs.evolve(cost, confidence=largest(0, 1 - bad))
     return cost
 
 
 def t_per_rotation(error: Real) -> Size:
     """The T gates for a z rotation by a typical angle, to this error in the operator norm."""
     return largest(0, ceil(3 * log2(1 / error))) + 4
+
+
+def _mixed_t_per_rotation(error: Real) -> Size:
+    """The mean T gates of the mixed fallback protocol, to a diamond distance of twice this."""
+    from qualtran.surface_code import BeverlandEtAlRotationCost as fit  # Slow to import.
+
+    return largest(1, ceil(fit.slope * log2(1 / (2 * error)) + fit.overhead))
 
 
 def require_between(name: str, value: Any, low: float, high: float) -> None:

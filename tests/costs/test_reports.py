@@ -1,7 +1,9 @@
 """Breakdowns, T counts and physical costs."""
 
+import copy
 import json
 import math
+import pickle
 import random
 
 import attrs
@@ -19,7 +21,7 @@ from fockbloqs.algorithms import PhaseEstimation
 from fockbloqs.circuits import flatten
 from fockbloqs.costs import breakdown, physical_cost, t_count
 from fockbloqs.costs.synthesis import t_per_rotation
-from fockbloqs.errors import FockbloqsError, LimitError
+from fockbloqs.errors import FockbloqsError
 
 K = sympy.Symbol("K", positive=True, integer=True)
 KINDS = ("toffoli", "t", "rotations")
@@ -145,6 +147,35 @@ def test_a_symbolic_t_count_bounds_the_number():
     assert 1 <= t_count(block(K)).total.subs(K, 100) / t_count(block(100)).total <= 1.25
 
 
+def test_the_mean_t_gates_of_mixed_fallback_are_those_of_real_protocols():
+    config, distance, lengths = rotation_synthesis.with_dps(100), 1e-6, []
+    for angle in (random.Random(seed).uniform(0, math.pi) for seed in range(3)):
+        found = rotation_synthesis.mixed_fallback_protocol(angle, distance, 0.99, 200, config)
+        assert found.diamond_norm_distance_to_rz(angle, config) <= distance
+        lengths.append(float(found.expected_num_ts(config)))
+    cost = t_count(Power(Rz(0.3), 100), synthesis_error=50 * distance, synthesis="mixed-fallback")
+    assert cost.t_per_rotation - 2 <= np.mean(lengths) <= cost.t_per_rotation
+    assert (cost.total, cost.qubits) == (100 * cost.t_per_rotation, 2)
+
+
+def test_mixed_fallback_adds_to_the_chance_of_failure_and_not_to_its_amplitude():
+    task = PhaseEstimation(block(), 0.1, confidence=0.96)
+    usual, mixed = t_count(task), t_count(task, synthesis="mixed-fallback")
+    assert mixed.logical == usual.logical and mixed.t_per_rotation < usual.t_per_rotation / 3
+    assert (mixed.synthesis_error, mixed.confidence) == pytest.approx((0.04 - 0.18**2, 0.96))
+    stated = t_count(task, synthesis="mixed-fallback", synthesis_error=0.01)
+    assert stated.confidence == pytest.approx(0.95)
+    assert physical_cost(mixed).to_dict()["logical_qubits"] == usual.qubits + 1
+    assert t_count(Toffoli(), synthesis="mixed-fallback").qubits == 3
+
+
+@pytest.mark.parametrize("report", [fb.estimate, t_count, breakdown])
+def test_a_symbolic_report_equals_its_pickle_and_its_copies(report):
+    cost = report(fb.Walk(block(K)))
+    for twin in pickle.loads(pickle.dumps(cost)), copy.deepcopy(cost), copy.copy(cost):
+        assert twin == cost and hash(twin) == hash(cost)
+
+
 def test_the_chosen_code_meets_the_budget_and_no_smaller_one_does():
     cost = physical_cost(fb.TimeEvolution(block(), 10.0), failure=1e-3)
     logical = cost.gates.logical
@@ -172,12 +203,6 @@ def test_better_hardware_costs_less():
     assert physical_cost(gates, factories=4).hours < usual.hours / 3
 
 
-def test_a_circuit_too_long_for_any_factory_is_refused():
-    with pytest.raises(LimitError, match="lower physical_error"):
-        physical_cost(Power(Toffoli(), 10**14))
-    assert physical_cost(Power(Toffoli(), 10**14), physical_error=1e-4).failure <= 0.01
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -187,6 +212,8 @@ def test_a_circuit_too_long_for_any_factory_is_refused():
         (lambda: physical_cost(Toffoli(), cycle_time_us=math.nan), "cycle_time_us must"),
         (lambda: physical_cost(Toffoli(), factories=0), "factories must"),
         (lambda: physical_cost(Add(QUInt(K))), "needs numbers"),
+        (lambda: physical_cost(Toffoli(), reaction_time_us=-1), "reaction_time_us must"),
+        (lambda: t_count(Toffoli(), synthesis="mixed"), "ancilla-free|mixed-fallback"),
         (lambda: physical_cost(Hadamard()), "has none"),
     ],
 )
