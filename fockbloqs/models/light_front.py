@@ -46,12 +46,13 @@ def phi4_light_front(
     encoding = boson_encoding(K)
     if not is_negative(strength):
         g = strength / 24
-        pair = SumOfSquares(
-            (Interaction((), (a, a), _norm), Interaction((a,), (a,), _norm)),
-            lambda q: g * sympy.Piecewise((1, q > 0), (sympy.S.Half, sympy.Eq(q, 0)), (0, True)),
+        merge, scatter = Interaction((), (a, a), _norm), Interaction((a,), (a,), _norm)
+        squares = (
+            SumOfSquares(scatter, lambda q: sympy.Piecewise((g / 2, sympy.Eq(q, 0)), (0, True))),
+            SumOfSquares((merge, scatter), lambda q: sympy.Piecewise((g, q > 0), (0, True))),
         )
         rest = one_body(a, lambda n: (mass_squared - g * (sympy.harmonic(n - 1) + 1 / (2 * n))) / n)
-        interactions = in_both_forms(encoding, interactions, (pair, rest))
+        interactions = in_both_forms(encoding, interactions, (*squares, rest))
     return Hamiltonian(encoding, interactions, K)
 
 

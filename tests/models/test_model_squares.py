@@ -38,7 +38,7 @@ def check(h, count):
 
 @pytest.mark.parametrize("K, coupling, inertia", [(1, 3, True), (7, 24, True), (6, 5.5, False)])
 def test_phi4_light_front(K, coupling, inertia):
-    check(K * models.phi4_light_front(K, 1.3, coupling, inertia), 1)
+    check(K * models.phi4_light_front(K, 1.3, coupling, inertia), 2)
 
 
 @pytest.mark.parametrize("coupling", [0, -2])
@@ -88,8 +88,8 @@ def test_the_squares_follow_the_interactions_while_they_are_whole():
     h = models.phi4_light_front(5, coupling=24)
     assert all(isinstance(i, Interaction) for i in h.interactions)
     assert Hamiltonian(h.encoding, h.interactions, 5) == h == pickle.loads(pickle.dumps(h))
-    check(h + 2 * h, 2)
-    check(attrs.evolve(h, encoding=attrs.evolve(h.encoding, max_occupation=2), momentum=7), 1)
+    check(h + 2 * h, 4)
+    check(attrs.evolve(h, encoding=attrs.evolve(h.encoding, max_occupation=2), momentum=7), 2)
     check(attrs.evolve(h, encoding=attrs.evolve(h.encoding, cutoffs=((2, 5),))), 0)
     check(attrs.evolve(h, interactions=h.interactions[:2]), 0)
     check(-h, 0)
