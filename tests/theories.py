@@ -1,8 +1,10 @@
 """Small Hamiltonians that tests share."""
 
+import collections
 import functools
 import itertools
 import math
+import warnings
 
 import numpy as np
 import sympy
@@ -10,6 +12,7 @@ import sympy
 from fockbloqs import models
 from fockbloqs.errors import TheoryError
 from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species
+from fockbloqs.theory.caps import Cap
 from fockbloqs.theory.coefficients import PrincipalValue
 
 # H₂ at 0.7414 Å in STO-3G, from PySCF 2.15.1, in hartree. (pq|rs) is in chemists' order.
@@ -142,7 +145,9 @@ def random_theory(seed):
     sectors = list(itertools.product(*totals))
     for index in rng.permutation(len(sectors)):
         try:
-            h = Hamiltonian(encoding, interactions, sectors[index], charges=charges)
+            with warnings.catch_warnings():  # the coefficients are drawn on all moves
+                warnings.filterwarnings("ignore", ".* such moves are left out")
+                h = Hamiltonian(encoding, interactions, sectors[index], charges=charges)
         except TheoryError as error:
             if "empty" not in str(error):
                 raise
@@ -201,3 +206,172 @@ def _tensor(rng, encoding, species):
 
 
 _KINDS = [_product, _tangled, _tensor, _transfer]
+
+
+# Cutoffs by species, conservation, max_modes, max_occupation, features, interactions. An
+# interaction that ends in "!" does not conserve momentum.
+_TRUNCATED_SHAPES = [
+    ({"a": [(1, 6)]}, "sum", 3, 6, "particles", "a>a aa>a aa>aa"),
+    ({"b": [(0, 2)], "a": [(0, 2)]}, "modular", 4, 4, "each", "b>b a>a ba>b"),
+    ({"a": [(-2, 2)]}, "sum", 3, 3, "cap", "> a>a a> aa> aa>a"),
+    ({"b": [(0, 4)]}, "none", 3, 1, "list additive", "b>b bb>bb"),
+    ({"b": [(0, 1)], "a": [(0, 2)], "c": [(0, 0)]}, "none", 3, {"a": 1, "c": 3}, "modulo",
+     "b>b a>a c> ba>b cc>a"),
+    ({"b": [(1, 3), (0, 1)], "d": [(1, 2), (0, 1)]}, ("sum", "none"), 3, 1, "additive",
+     "b>b d>d bd>db bdb>b"),
+    ({"a": [(-1, 1), (-1, 1)]}, "sum", 3, 2, "list particles", "a>a aa>a aa>"),
+    ({"b": [(-1, 1)], "a": [(-2, 1)]}, "sum", 3, 2, "cap list", "b>b b>b! a>a a>! ba>b"),
+    ({"a": [(0, 2)], "c": [(0, 1)]}, "none", 3, 3, "cap cap modulo", "a>a c>a a> ac>a cc>"),
+    ({"b": [(0, 3)], "d": [(0, 2)]}, "none", 4, 1, "cap list additive modulo", "b>b d>d bd> bd>db"),
+    ({"f": [(0.5, 3)], "a": [(1, 4)]}, "sum", 3, 3, "each cap", "f>f a>a fa>f aa>a"),
+    ({"a": [(0, 2)]}, "modular", 3, 3, "particles", "a>a a>a! aa>a aa>!"),
+]  # fmt: skip
+
+
+@functools.cache
+def random_truncated_theory(seed):
+    """As `random_theory`, with 3 to 25 states and at most 4 slots, in a cycle of twelve shapes.
+
+    They have cutoffs by species, lists of modes, charged labels, caps that leave states out, and
+    terms that do not conserve momentum.
+    """
+    return truncated_theory_and_data(seed)[0]
+
+
+@functools.cache
+def truncated_theory_and_data(seed):
+    """That theory, and the plain Python data that it was built from."""
+    rng = np.random.default_rng([seed, 1])
+    for _ in range(500):
+        data = _draw_truncations(rng, *_TRUNCATED_SHAPES[seed % len(_TRUNCATED_SHAPES)][:5])
+        free, kept = listed_states(data, capped=False), listed_states(data)
+        written = _TRUNCATED_SHAPES[seed % len(_TRUNCATED_SHAPES)][5].split()
+        fixes_momentum = not any("!" in legs for legs in written)
+        totals = functools.partial(quantum_numbers, data, fixes_momentum)
+        data["totals"] = momentum, charges = totals(kept[rng.integers(len(kept))])
+        data["states"] = [state for state in kept if totals(state) == data["totals"]]
+        uncapped = sum(totals(state) == data["totals"] for state in free)
+        if 3 <= len(data["states"]) <= 25 and (len(data["states"]) < uncapped or not data["caps"]):
+            break
+    else:
+        raise AssertionError(f"no sector of the right size for seed {seed}")
+    encoding = Encoding(**data["arguments"])
+    interactions = []
+    for number, legs in enumerate(written):
+        outgoing, incoming = ([_SPECIES[s] for s in side] for side in legs.strip("!").split(">"))
+        kind = _KINDS[(seed + number) % len(_KINDS)]
+        if legs == ">":
+            coefficient = rng.normal()
+        elif data["charges"] or kind is _tensor:
+            coefficient = _allowed_tensor(rng, data, encoding, outgoing, incoming, "!" not in legs)
+        else:
+            coefficient = kind(rng, encoding, outgoing + incoming)
+        interaction = Interaction(outgoing, incoming, coefficient, conserves="!" not in legs)
+        interactions += [interaction, interaction.adjoint()]
+    data["interactions"] = interactions
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* such moves are left out")
+        return Hamiltonian(encoding, interactions, momentum, charges=charges), data
+
+
+def _draw_truncations(rng, cutoffs, kinds, max_modes, max_occupation, features):
+    """The arguments of an encoding, beside its modes, charges and caps as tables by mode."""
+    features, species = features.split(), [_SPECIES[name] for name in cutoffs]
+    boxes = {
+        name: list(itertools.product(*(np.arange(low, high + 0.1).tolist() for low, high in axes)))
+        for name, axes in cutoffs.items()
+    }
+    arguments = {"species": species, "cutoffs": cutoffs, "conservation": kinds}
+    arguments |= {"max_modes": max_modes, "max_occupation": max_occupation, "caps": []}
+    lists = boxes
+    if "list" in features:
+        lists = arguments["modes"] = {
+            name: [box[i] for i in rng.permutation(len(box))[: max(2, 3 * len(box) // 4)]]
+            for name, box in boxes.items()
+        }
+    modes = [(name, k) for name in cutoffs for k in sorted(lists[name])]
+
+    def by_species(table):
+        return {s: {k: x for (name, k), x in table.items() if name == s} for s in cutoffs}
+
+    def drawn(low, high):
+        """Values that depend on the last axis."""
+        values = {(name, k[-1]): int(rng.integers(low, high + 1)) for name, k in modes}
+        return {(name, k): values[name, k[-1]] for name, k in modes}
+
+    caps, charges = [], {}
+    for _ in range(features.count("cap")):
+        weights, limit = drawn(0, 3) | {modes[-1]: 2}, int(rng.integers(3, 7))
+        caps.append((weights, limit))
+        arguments["caps"].append(Cap(by_species(weights), limit))
+    if "particles" in features:
+        arguments["max_particles"] = int(rng.integers(2, 5))
+        caps.append((dict.fromkeys(modes, 1), arguments["max_particles"]))
+    if "each" in features:
+        arguments["max_particles"] = {"a": int(rng.integers(2, 4))}
+        caps.append(({m: int(m[0] == "a") for m in modes}, arguments["max_particles"]["a"]))
+    if "additive" in features:
+        charges["M"] = drawn(-1, 1), 0
+    if "modulo" in features:
+        period = int(rng.integers(2, 4))
+        charges["Z"], arguments["modulo"] = (drawn(0, period - 1), period), {"Z": period}
+    arguments["charges"] = {name: by_species(table) for name, (table, _) in charges.items()}
+    kinds = [kinds] * len(modes[0][1]) if isinstance(kinds, str) else kinds
+    return {
+        "arguments": arguments,
+        "modes": modes,
+        "caps": caps,
+        "charges": charges,
+        "kinds": kinds,
+    }
+
+
+def listed_states(data, capped=True):
+    """Every state of the encoding, as {(species, momentum): occupation}, by brute force."""
+    arguments, states = data["arguments"], []
+    most = arguments["max_occupation"]
+    for count in range(arguments["max_modes"] + 1):
+        for chosen in itertools.combinations(data["modes"], count):
+            capacities = [
+                1 if _SPECIES[s].fermion else most[s] if isinstance(most, dict) else most
+                for s, _ in chosen
+            ]
+            for occupations in itertools.product(*(range(1, n + 1) for n in capacities)):
+                states.append(dict(zip(chosen, occupations, strict=True)))
+    caps = data["caps"] if capped else []
+    return [s for s in states if all(_total(weights, s) <= limit for weights, limit in caps)]
+
+
+def _total(table, state):
+    return sum(table.get(mode, 0) * n for mode, n in state.items())
+
+
+def quantum_numbers(data, with_momentum, state):
+    """The momentum and the charges of a state, or what a move with signed occupations creates."""
+    momentum, cutoffs = [], next(iter(data["arguments"]["cutoffs"].values()))
+    for axis, (kind, (low, high)) in enumerate(zip(data["kinds"], cutoffs, strict=True)):
+        total = sum(k[axis] * n for (_, k), n in state.items())
+        total = total % (high - low + 1) if kind == "modular" else total
+        momentum.append(total if with_momentum and kind != "none" else None)
+    charges = {
+        name: _total(table, state) % period if period else _total(table, state)
+        for name, (table, period) in data["charges"].items()
+    }
+    if any(s.fermion for s in data["arguments"]["species"]):
+        charges["Q"] = sum(_SPECIES[s].charges.get("Q", 0) * n for (s, _), n in state.items())
+    return tuple(momentum), charges
+
+
+def _allowed_tensor(rng, data, encoding, outgoing, incoming, conserves):
+    """A random array that is zero wherever a move would change a quantum number."""
+    species, table = outgoing + incoming, _tensor(rng, encoding, outgoing + incoming)
+    for index in np.ndindex(table.shape):
+        change = collections.Counter()
+        for leg, (s, labels) in enumerate(
+            zip(species, np.reshape(index, (len(species), -1)), strict=True)
+        ):
+            momentum = tuple((labels + np.array(encoding.lowest(s), dtype=float)).tolist())
+            change[s.name, momentum] += 1 if leg < len(outgoing) else -1
+        momentum, charges = quantum_numbers(data, conserves, change)
+        table[index] *= not (any(momentum) or any(charges.values()))
+    return table

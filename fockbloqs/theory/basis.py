@@ -1,29 +1,30 @@
 """Listing the states of a sector, in time proportional to their number.
 
-Each occupied mode adds a vector to a running *tally*: one slot, and its share of every fixed
-momentum and charge. A forward pass over the modes counts the ways to reach each tally and notes the
-first mode that reaches it. Walking back from the sector's tally then never meets a dead end.
+Each occupied mode adds a vector to a running *tally*: one slot, and its share of every cap and
+of every fixed momentum and charge. A forward pass over the modes counts the ways to reach each
+tally and notes the first mode that reaches it. Walking back from the sector's tally then never
+meets a dead end.
 """
 
 import functools
 import math
-from collections.abc import Iterator
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from fockbloqs.errors import LimitError
+from fockbloqs.theory.modes import ModeValues
 from fockbloqs.theory.sector import Sector
 from fockbloqs.theory.state import FockState
+from fockbloqs.theory.values import Integers
 
 MAX_STATES = 1_000_000
 MAX_MODES = 20_000
 MAX_SEARCH = 10_000_000
 """The most tallies that the forward pass may try."""
-
-Integers: TypeAlias = NDArray[np.int64]
 
 
 @attrs.frozen(eq=False)
@@ -39,14 +40,17 @@ class Modes:
         encoding = sector.encoding
         if (count := count_modes(sector)) > MAX_MODES:
             raise _too_large(f"the encoding has {count:,} modes, past the limit of {MAX_MODES:,}")
-        grids = [
-            np.indices(encoding.sizes(s)).reshape(encoding.dimensions, -1).T
-            for s in encoding.species
-        ]
+        grids = [box.all_labels() for box in encoding.boxes]
         species = np.repeat(np.arange(len(grids)), [len(grid) for grid in grids])
         lowest = np.array([encoding.lowest(s) for s in encoding.species], dtype=float)
         labels = np.concatenate(grids)
         return cls(species, labels, labels + lowest[species])
+
+    def values(self, by_species: Sequence[ModeValues]) -> NDArray[np.float64]:
+        """A charge or a weight of every mode."""
+        return np.concatenate(
+            [each.on(self.momenta[self.species == i].T) for i, each in enumerate(by_species)]
+        )
 
 
 @attrs.frozen(eq=False)
@@ -79,7 +83,7 @@ class Basis:
 
 
 def count_modes(sector: Sector) -> int:
-    return sum(math.prod(sector.encoding.sizes(s)) for s in sector.encoding.species)
+    return sum(box.count for box in sector.encoding.boxes)
 
 
 def count_states(sector: Sector) -> int:
@@ -115,22 +119,27 @@ class _Search:
         most = [min(encoding.capacity(s), sector.max_particles(s)) for s in encoding.species]
         if max(most) > budget:
             raise _too_large(f"one mode may hold {max(most):,} particles")
-        self.capacity = np.array(most, dtype=np.int64)[modes.species]
+        self.capacity = np.array(most, dtype=np.int64).clip(min=0)[modes.species]
         self.max_slots = min(encoding.max_modes, len(modes.species))
 
-        # Column 0 counts slots. Momenta are doubled, to make them integers.
-        columns, target, periods = [np.zeros(len(modes.species))], [0], [0]
+        # The first columns, of slots and caps, have limits. The others have totals to meet, and
+        # their momenta are doubled to make them integers.
+        columns, target = [np.zeros(len(modes.species))], [self.max_slots]
+        for cap in sector.biting_caps():
+            columns.append(modes.values(cap.weights))
+            target.append(cap.limit)
+            fitting = np.where(columns[-1] > 0, cap.limit // columns[-1].clip(min=1), np.inf)
+            self.capacity = np.minimum(self.capacity, fitting).astype(np.int64)
+        self.limited, periods = len(columns), [0] * len(columns)
         for axis, total in enumerate(sector.momentum):
             if total is not None:
-                modular = encoding.conservation[axis] == "modular"
                 columns.append(2 * modes.momenta[:, axis])
                 target.append(int(2 * total))
-                periods.append(2 * encoding.sizes(encoding.species[0])[axis] * modular)
+                periods.append(2 * encoding.axis_period(axis))
         for name, total in sector.charges.items():
-            carried = np.array([s.charges.get(name, 0) for s in encoding.species])
-            columns.append(carried[modes.species])
-            target.append(total)
-            periods.append(0)
+            columns.append(modes.values(sector.carried(name)))
+            periods.append(encoding.period(name))
+            target.append(total % periods[-1] if periods[-1] else total)
         self.vectors = np.array(columns, dtype=np.int64).T
         self.target, self.periods = np.array(target), np.array(periods)
         self.size = self._count(budget)
@@ -149,8 +158,8 @@ class _Search:
         for sign, (largest, total) in self._reach.items():
             viable = viable & (sign * missing <= np.minimum(free * largest[start], total[start]))
         exempt = self.periods > 0
-        exempt[0] = True
-        return (viable | exempt).all(axis=1) & (free[:, 0] >= 0)
+        exempt[: self.limited] = True
+        return (viable | exempt).all(axis=1) & (missing[:, : self.limited] >= 0).all(axis=1)
 
     @functools.cached_property
     def _reach(self) -> dict[int, tuple[Integers, Integers]]:
@@ -189,7 +198,7 @@ class _Search:
         return size
 
     def _is_target(self, tallies: Integers) -> NDArray[np.bool_]:
-        return (tallies[:, 1:] == self.target[1:]).all(axis=1)
+        return (tallies[:, self.limited :] == self.target[self.limited :]).all(axis=1)
 
     def states(self) -> Iterator[tuple[int, ...]]:
         """Each state as (mode, occupation, mode, occupation, ...), by increasing mode."""

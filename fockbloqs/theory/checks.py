@@ -10,9 +10,18 @@ import sympy
 from numpy.typing import NDArray
 
 from fockbloqs.errors import FockbloqsError, LimitError, TheoryError
+from fockbloqs.theory.charges import check_label_charges, check_species_charges
 from fockbloqs.theory.coefficients import Tensor
 from fockbloqs.theory.interaction import signature
-from fockbloqs.theory.moves import all_moves, count_assignments, is_allowed, sampled_moves
+from fockbloqs.theory.moves import (
+    TOLERANCE,
+    all_moves,
+    conserves,
+    count_assignments,
+    is_allowed,
+    sampled_moves,
+    show,
+)
 from fockbloqs.theory.sector import Sector
 from fockbloqs.theory.terms import Term, symmetrised
 from fockbloqs.theory.values import Charges
@@ -20,10 +29,8 @@ from fockbloqs.theory.values import Charges
 EXHAUSTIVE = 20_000
 """A formula with at most this many assignments of momenta is checked on all of them."""
 EXHAUSTIVE_TENSOR = 1_000_000
-TOLERANCE = 1e-10
-"""The largest departure from Hermiticity, relative to a term's largest coefficient."""
 NOISE = 1e-14
-"""The same for a term that is only rounding error, relative to the largest of all."""
+"""The tolerance for a term that is only rounding error, relative to the largest of all."""
 MAX_ORDERINGS = 40_320
 
 
@@ -31,21 +38,23 @@ def check_terms(sector: Sector, terms: Sequence[Term]) -> None:
     """Raises unless the terms conserve the sector's charges and are finite and Hermitian."""
     for term in terms:
         _check_legs(sector, term)
-    parameters = _trial_values(sector, terms)
-    try:
-        trial = _substituted(sector, parameters)
-    except FockbloqsError:
+    if (found := trial_sector(sector, terms)) is None:
         return
+    trial, parameters = found
     most = {s: trial.max_particles(s) for s in trial.encoding.species}
-    by_signature = {(term.outgoing, term.incoming): term for term in terms}
+    by_signature: dict[tuple[Any, ...], list[Term]] = {}
+    for term in terms:
+        by_signature.setdefault((term.outgoing, term.incoming), []).append(term)
     checked, gaps = set(), []
     for term in terms:
         sides = term.outgoing, term.incoming
-        if sides in checked or any(side.count(s) > most[s] for side in sides for s in side):
+        if any(side.count(s) > most[s] for side in sides for s in side):
             continue
-        checked.add(sides[::-1])
-        partner = by_signature.get(sides[::-1])
-        gaps.append(_worst_gap(trial, term, partner, parameters))
+        check_label_charges(trial, term, parameters)
+        if (sides, term.conserves) not in checked:
+            checked.add((sides[::-1], term.conserves))
+            partners = by_signature.get(sides[::-1], [])
+            gaps.append(_worst_gap(trial, term, by_signature[sides], partners, parameters))
     noise = NOISE * max((gap.scale for gap in gaps), default=0)
     for gap in gaps:
         if abs(gap.value - gap.mirror.conjugate()) > max(TOLERANCE * gap.scale, noise):
@@ -55,14 +64,9 @@ def check_terms(sector: Sector, terms: Sequence[Term]) -> None:
 def not_finite(term: Term, momenta: NDArray[Any]) -> TheoryError:
     """The error for a coefficient that is not finite at these momenta, indexed by leg and axis."""
     return TheoryError(
-        f"the coefficient of {signature(term)} is not finite at the momenta {_show(momenta)}, "
+        f"the coefficient of {signature(term)} is not finite at the momenta {show(momenta)}, "
         "an allowed move; regulate it, or leave those momenta out with Piecewise or the cutoffs"
     )
-
-
-def _show(momenta: NDArray[Any]) -> str:
-    legs = [", ".join(f"{k:.15g}" for k in leg) for leg in momenta]
-    return "(" + ", ".join(f"({leg})" if "," in leg else leg for leg in legs) + ")"
 
 
 def _check_legs(sector: Sector, term: Term) -> None:
@@ -75,13 +79,12 @@ def _check_legs(sector: Sector, term: Term) -> None:
             f"the identical legs of {signature(term)} have more than {MAX_ORDERINGS:,} orderings; "
             "use fewer legs"
         )
-    for name in sector.charges:
-        made, lost = (sum(s.charges.get(name, 0) for s in side) for side in sides)
-        if made != lost:
-            raise TheoryError(
-                f"{signature(term)} changes the charge {name!r} by {made - lost}, but the sector "
-                "fixes it; correct the interaction, or leave that charge out of the sector"
-            )
+    if not term.conserves and any(total is not None for total in sector.momentum):
+        raise TheoryError(
+            f"{signature(term)} has conserves=False, but the sector fixes the total momentum; "
+            'use momentum=None, or give conservation="none" to just the axes that it changes'
+        )
+    check_species_charges(sector, term)
 
 
 @attrs.frozen
@@ -98,28 +101,42 @@ class _Gap:
         value, mirror = (f"{z if z.imag else z.real:.12g}" for z in (self.value, self.mirror))
         return TheoryError(
             f"the Hamiltonian is not Hermitian: {signature(self.term)} has the coefficient {value} "
-            f"at the momenta {_show(self.momenta)}, summed over like legs, but the reverse move "
+            f"at the momenta {show(self.momenta)}, summed over like legs, but the reverse move "
             f"has {mirror}; add the interaction's adjoint, or correct the coefficient"
         )
 
 
 def _worst_gap(
-    sector: Sector, term: Term, partner: Term | None, parameters: Mapping[sympy.Symbol, Any]
+    sector: Sector,
+    term: Term,
+    alike: Sequence[Term],
+    partners: Sequence[Term],
+    parameters: Mapping[sympy.Symbol, Any],
 ) -> _Gap:
-    """Where a term is furthest from the adjoint of its partner. Raises at a pole."""
+    """Where, on a term's moves, those of its signature are furthest from their partners' adjoint.
+
+    Raises at a pole.
+    """
+
+    def summed(terms: Sequence[Term], points: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        total, size = np.zeros(points.shape[-1], dtype=complex), np.zeros(points.shape[-1])
+        for each in terms:
+            mine = conserves(sector.encoding, each, points) | (not each.conserves)
+            values, scales = symmetrised(each, points[..., mine], parameters)
+            # A pole at trial values need not be one at the user's.
+            if not parameters and not np.isfinite(values).all():
+                raise not_finite(each, points[..., mine][..., np.argmin(np.isfinite(values))])
+            with np.errstate(invalid="ignore"):
+                total[mine] += values
+            size[mine] += scales
+        return total, size
+
     limit = EXHAUSTIVE_TENSOR if term.coefficient.has(Tensor) else EXHAUSTIVE
     small = count_assignments(sector.encoding, term) <= limit
     momenta = (all_moves if small else sampled_moves)(sector.encoding, term)
     momenta = momenta[..., is_allowed(sector, term, momenta)]
-    mirrored = np.roll(momenta, -len(term.outgoing), axis=0)
-    value, scale = symmetrised(term, momenta, parameters)
-    mirror, mirror_scale = (
-        symmetrised(partner, mirrored, parameters) if partner else np.zeros((2, len(value)))
-    )
-    if not parameters:  # a pole at trial values need not be one at the user's
-        for culprit, points, values in (term, momenta, value), (partner, mirrored, mirror):
-            if culprit and not np.isfinite(values).all():
-                raise not_finite(culprit, points[..., np.argmin(np.isfinite(values))])
+    value, scale = summed(alike, momenta)
+    mirror, mirror_scale = summed(partners, np.roll(momenta, -len(term.outgoing), axis=0))
     finite = np.flatnonzero(np.isfinite(value) & np.isfinite(mirror))
     if not len(finite):
         return _Gap(term, momenta)
@@ -128,35 +145,32 @@ def _worst_gap(
     return _Gap(term, momenta[..., worst], value[worst], mirror[worst], largest)
 
 
-def _trial_values(sector: Sector, terms: Sequence[Term]) -> dict[sympy.Symbol, Any]:
-    """Arbitrary values for the user's symbols: small integers for sizes, reals for the rest."""
-    encoding = sector.encoding
-    numbers = [*sum(encoding.cutoffs, ()), encoding.max_modes, encoding.max_occupation]
-    numbers += sector.momentum
-    sizes = set().union(*(getattr(x, "free_symbols", ()) for x in numbers))
+def trial_sector(
+    sector: Sector, terms: Sequence[Term]
+) -> tuple[Sector, dict[sympy.Symbol, Any]] | None:
+    """The sector at arbitrary values of the user's symbols, with those; None if they do not fit.
+
+    Sizes are small integers, and other symbols are reals.
+    """
+    sizes = sector.encoding.symbols.union(
+        *(getattr(k, "free_symbols", ()) for k in sector.momentum)
+    )
     charges = set().union(*(getattr(x, "free_symbols", ()) for x in sector.charges.values()))
     others = set().union(*(t.coefficient.free_symbols - set(sum(t.legs, ())) for t in terms))
     values = {
         symbol: 2 + i if symbol.is_integer else 0.7 + 0.13 * i
         for i, symbol in enumerate(sorted(others, key=str))
     }
-    return values | dict.fromkeys(charges, 2) | dict.fromkeys(sizes, 6)
+    values |= dict.fromkeys(charges, 2) | dict.fromkeys(sizes, 6)
+    if not sector.is_symbolic:
+        return sector, values
 
-
-def _substituted(sector: Sector, values: Mapping[sympy.Symbol, Any]) -> Sector:
     def put(x: Any) -> Any:
-        if isinstance(x, tuple):
-            return tuple(map(put, x))
         return x.subs(values) if isinstance(x, sympy.Expr) else x
 
-    if not sector.is_symbolic:
-        return sector
-    old = sector.encoding
-    encoding = attrs.evolve(
-        old,
-        cutoffs=put(old.cutoffs),
-        max_modes=put(old.max_modes),
-        max_occupation=put(old.max_occupation),
-    )
-    charges = Charges({name: put(total) for name, total in sector.charges.items()})
-    return Sector.of(encoding, put(sector.momentum), charges)
+    totals = Charges({name: put(total) for name, total in sector.charges.items()})
+    try:
+        encoding = sector.encoding.substituted(values)
+        return Sector.of(encoding, tuple(map(put, sector.momentum)), totals), values
+    except FockbloqsError:
+        return None

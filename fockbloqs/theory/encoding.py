@@ -1,19 +1,22 @@
 """The compact encoding: a Fock state as a sorted list of its occupied modes."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
+import sympy
 
 from fockbloqs.arguments import suggestion
 from fockbloqs.errors import EncodingError
-from fockbloqs.sizes import Size, bits_for, ceil, floor, is_symbolic, largest
+from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, smallest
+from fockbloqs.theory.caps import Cap, WeightCap, most_slots, particle_bounds
+from fockbloqs.theory.modes import Box, ModeValues, implied_cutoffs, momentum_symbols
 from fockbloqs.theory.species import Species
-from fockbloqs.theory.state import FockState, Momentum, components
-from fockbloqs.theory.values import Exact, exact, integer
+from fockbloqs.theory.state import FockState, Momentum
+from fockbloqs.theory.values import Exact, Named, exact, integer, per_species
 
 CONSERVATION = ("sum", "modular", "none")
 
@@ -48,12 +51,19 @@ def _axis(axis: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(exact(end, "a cutoff", EncodingError) for end in axis)
 
 
-def _max_modes(value: Any) -> Size:
-    return integer(value, "max_modes", 1, EncodingError)
+def _limit(value: Any, what: str, least: int, species: Sequence[Species] = ()) -> Any:
+    """None, an integer, or an integer for each of some species."""
+    if species and isinstance(value, Mapping):
+        given = {k: n for k, n in per_species(value, species, what, None).items() if n is not None}
+        return Named({k: _limit(n, f"{what} of {k!r}", least) for k, n in given.items()}) or None
+    return None if value is None else integer(value, what, least, EncodingError)
 
 
-def _max_occupation(value: Any) -> Size:
-    return integer(value, "max_occupation", 1, EncodingError)
+def _by_charge(value: Any, what: str) -> Mapping[str, Any]:
+    value = {} if value is None else value
+    if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in value):
+        raise EncodingError(f"{what} must be a mapping from the names of charges, not {value!r}")
+    return value
 
 
 @attrs.frozen(cache_hash=True, repr=False)
@@ -68,72 +78,224 @@ class Encoding:
     Args:
         species: The kinds of particle, in the order that fixes fermionic signs.
         cutoffs: Per axis, the lowest and highest momentum, both included; or the names of its
-            labels, which coefficients see as 0, 1, 2, ...
-        max_modes: The most modes that a state may occupy.
-        max_occupation: The most bosons that one mode may hold.
+            labels, which coefficients see as 0, 1, 2, ... A mapping gives each species its own.
+            A species with a list of `modes` needs none, and gets the smallest that hold them.
+        max_modes: The most modes that a state may occupy. Caps lower it, or stand in for it.
+        max_occupation: The most bosons that one mode may hold, or a mapping from each species of
+            boson. Caps lower it, or stand in for it.
         conservation: Per axis, what interactions conserve: the "sum" of the momenta (the default),
             that sum modulo the size of the axis ("modular"), or nothing ("none", the default for
             named labels). One word stands for all axes.
+        modes: The modes within the cutoffs that are kept: a list of momenta, a condition on the
+            momentum, or a mapping from species to either.
+        charges: For each named charge, the integer that each mode carries, in any form that
+            `Cap.weight` takes. It adds to the species' own charge of that name.
+        modulo: For each charge that is conserved only modulo n, that n.
+        max_particles: The most particles in all, or a mapping from species to the most of each.
+        caps: Further limits on sums over the particles, as `Cap` objects.
     """
 
     species: tuple[Species, ...] = attrs.field(converter=_species)
-    cutoffs: tuple[tuple[Any, ...], ...] = attrs.field(converter=_cutoffs)
-    max_modes: Size = attrs.field(converter=_max_modes)
-    max_occupation: Size = attrs.field(converter=_max_occupation)
+    cutoffs: Any = None
+    _max_modes: Any = None
+    _max_occupation: Any = None
     conservation: Any = attrs.field(default=None, kw_only=True)
+    _modes: Any = attrs.field(default=None, kw_only=True)
+    _charges: Any = attrs.field(default=None, kw_only=True)
+    modulo: Any = attrs.field(default=None, kw_only=True)
+    max_particles: Any = attrs.field(default=None, kw_only=True)
+    _caps: Any = attrs.field(default=(), kw_only=True)
+    boxes: tuple[Box, ...] = attrs.field(init=False, eq=False)
+    caps: tuple[WeightCap, ...] = attrs.field(init=False, eq=False, alias="weight_caps")
+    _capacities: tuple[Size, ...] = attrs.field(init=False, eq=False)
+    _slots: Size = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
+        """Brings each argument to a hashable form that is itself a valid argument."""
+        self._set(
+            _max_modes=_limit(self._max_modes, "max_modes", 1),
+            _max_occupation=_limit(self._max_occupation, "max_occupation", 1, self.species),
+            max_particles=_limit(self.max_particles, "max_particles", 0, self.species),
+        )
+        self._read_modes()
+        self._read_conservation()
+        self._read_charges()
+        self._read_caps()
+        self._set(_capacities=tuple(map(self._capacity_under_caps, self.species)))
+        self._set(_slots=self._slots_under_caps())
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _read_modes(self) -> None:
+        lists = per_species(self._modes, self.species, "modes", None)
+        given = per_species(self.cutoffs, self.species, "cutoffs", None)
+        cutoffs = {
+            name: _cutoffs(implied_cutoffs(lists[name], name) if axes is None else axes)
+            for name, axes in given.items()
+        }
+        counts = {name: len(axes) for name, axes in cutoffs.items()}
+        if len(set(counts.values())) > 1:
+            raise EncodingError(
+                f"the species have {counts} axes; give all the same number, with (0, 0) for an "
+                "axis that one does not use"
+            )
+        implied = any(axes is None for axes in given.values())
+        if implied and "modular" in np.ravel(self.conservation or ()):
+            raise EncodingError("a modular axis takes its period from the cutoffs; give them")
+        shifted = any(s.shift for s in self.species)
+        whole = [Box.of(s, cutoffs[s.name], shifted) for s in self.species]
+        boxes = tuple(
+            box if modes is None else box.restricted(modes)
+            for box, modes in zip(whole, lists.values(), strict=True)
+        )
+        first, *others = cutoffs.values()
+        self._set(
+            cutoffs=first if all(axes == first for axes in others) else Named(cutoffs),
+            _modes=Named({box.species.name: box.mask for box in boxes if box.mask != 1}),
+            boxes=boxes,
+        )
+
+    def _read_conservation(self) -> None:
+        named = [any(box.names[axis] for box in self.boxes) for axis in range(self.dimensions)]
         kinds = self.conservation
         if kinds is None:
-            kinds = ["none" if self._names(axis) else "sum" for axis in range(self.dimensions)]
+            kinds = ["none" if names else "sum" for names in named]
         if not isinstance(kinds, tuple | list):
             kinds = [kinds] * self.dimensions
         if len(kinds) != self.dimensions:
             raise EncodingError(
                 f"conservation has {len(kinds)} entries for {self.dimensions} axes; give one each"
             )
-        object.__setattr__(self, "conservation", tuple(kinds))
-        for axis in range(self.dimensions):
-            self._check_axis(axis)
+        self._set(conservation=tuple(kinds))
+        for axis, kind in enumerate(kinds):
+            sizes = [box.sizes[axis] for box in self.boxes]
+            if kind not in CONSERVATION:
+                hint = suggestion(kind, CONSERVATION)
+                raise EncodingError(f"unknown conservation {kind!r}; {hint}")
+            if named[axis] and (kind != "none" or axis == 0 and any(s.shift for s in self.species)):
+                raise EncodingError(
+                    f"axis {axis} has named labels, which cannot be conserved or shifted; "
+                    "number them, or give them charges"
+                )
+            if kind == "modular" and not is_symbolic(*sizes) and len(set(sizes)) > 1:
+                raise EncodingError(
+                    f"on the modular axis {axis} the species have {sizes} momenta; move the "
+                    "cutoffs so that all have the same number, and use `modes` to keep fewer"
+                )
+
+    def _read_charges(self) -> None:
+        charges = {}
+        for name, values in _by_charge(self._charges, "charges").items():
+            given, carried = per_species(values, self.species, f"the charge {name!r}", 0), {}
+            for box, (species, value) in zip(self.boxes, given.items(), strict=True):
+                what = f"the charge {name!r} of {species!r}"
+                carried[species] = box.expression(value, what)
+                ModeValues(box, carried[species]).require_integers(what, "rescale it, as 2M for M")
+            charges[name] = Named(carried)
+        self._set(_charges=Named(charges))
+        periods = {}
+        for name, period in _by_charge(self.modulo, "modulo").items():
+            self.require_charge(name)
+            periods[name] = integer(period, f"the modulus of {name!r}", 2, EncodingError)
+        self._set(modulo=Named(periods))
+
+    def _read_caps(self) -> None:
+        given = self._caps if isinstance(self._caps, tuple | list) else (self._caps,)
+        if not all(isinstance(cap, Cap) for cap in given):
+            raise EncodingError(f"caps must be Cap objects, as [Cap(weight, 6)], not {given!r}")
+        self._set(_caps=tuple(cap.in_integers(self.boxes) for cap in given))
+        most, caps = self.max_particles, {}
+        if isinstance(most, Mapping):
+            caps = {f"max_particles of {k!r}": Cap({k: 1}, n) for k, n in most.items()}
+        elif most is not None:
+            caps = {"max_particles": Cap(1, most)}
+        caps = {name: cap.in_integers(self.boxes) for name, cap in caps.items()}
+        caps |= {f"caps[{i}]": cap for i, cap in enumerate(self._caps)}
+        self._set(caps=tuple(WeightCap.of(cap, self.boxes, name) for name, cap in caps.items()))
+
+    def _capacity_under_caps(self, species: Species) -> Size:
+        given = self._max_occupation
+        if isinstance(given, Mapping):
+            given = given.get(species.name)
+            if species.fermion and given not in (None, 1):
+                raise EncodingError(
+                    f"{species.name!r} is a fermion, so its max_occupation is 1, not {given}"
+                )
+        if species.fermion:
+            return 1
+        bounds = [_at_least_one(n) for n in particle_bounds(self.caps, self.index(species))]
+        if given is None and not bounds:
+            raise EncodingError(
+                f"nothing limits the bosons {species.name!r} in one mode; give max_occupation"
+            )
+        return _lowered(given, bounds)
+
+    def _slots_under_caps(self) -> Size:
+        for index, species in enumerate(self.species if self._max_modes is None else ()):
+            if all(cap.weights[index].most == 0 for cap in self.caps):
+                raise EncodingError(
+                    f"nothing limits the modes that {species.name!r} occupies; give max_modes"
+                )
+        bounds = [_at_least_one(most_slots(self.caps, self.boxes))] if self.caps else []
+        return _lowered(self._max_modes, bounds)
 
     def __repr__(self) -> str:
         sums = set(self.conservation) == {"sum"}
-        return (
-            f"Encoding({self.species}, cutoffs={self.cutoffs}, max_modes={self.max_modes}, "
-            f"max_occupation={self.max_occupation}"
-            + (")" if sums else f", conservation={self.conservation})")
-        )
+        last = "" if sums else f", conservation={self.conservation}"
+        return f"Encoding({self.species}, {self.describe()}{last})"
 
-    def _check_axis(self, axis: int) -> None:
-        kind, sizes = self.conservation[axis], [self.sizes(s)[axis] for s in self.species]
-        if kind not in CONSERVATION:
-            raise EncodingError(f"unknown conservation {kind!r}; {suggestion(kind, CONSERVATION)}")
-        if self._names(axis) and (kind != "none" or axis == 0 and self._shifted):
-            raise EncodingError(
-                f"axis {axis} has named labels, which cannot be conserved or shifted; number them"
-            )
-        for species, size in zip(self.species, sizes, strict=True):
-            if not is_symbolic(size) and size < 1:
-                low, high = self.cutoffs[axis]
-                raise EncodingError(
-                    f"species {species.name!r} has no momentum from {low} to {high}; "
-                    "widen the cutoffs"
-                )
-        if kind == "modular" and not is_symbolic(*sizes) and len(set(sizes)) > 1:
-            raise EncodingError(
-                f"on the modular axis {axis} the species have {sizes} momenta; "
-                "move a cutoff by 1/2 so that all have the same number"
-            )
+    def describe(self) -> str:
+        """The cutoffs, the limits and any lists, charges and caps, as text."""
+        capacities = {s.name: self.capacity(s) for s in self.species if not s.fermion}
+        several = len(set(capacities.values())) > 1
+        parts = {
+            "cutoffs": self.cutoffs,
+            "max_modes": self.max_modes,
+            "max_occupation": capacities if several else self.max_occupation,
+            "modes": {name: f"{self.count_modes(name)} listed" for name in self._modes},
+            "label_charges": self.label_charges,
+            "modulo": self.modulo,
+            "max_particles": self.max_particles,
+            "cap_limits": [cap.limit for cap in self._caps],
+        }
+        return ", ".join(f"{k}={v}" for k, v in parts.items() if v not in (None, [], {}))
 
     @property
     def dimensions(self) -> int:
         """The number of axes."""
-        return len(self.cutoffs)
+        return len(self.boxes[0].sizes)
+
+    @property
+    def max_modes(self) -> Size:
+        """The number of slots."""
+        return self._slots
+
+    @property
+    def max_occupation(self) -> Size:
+        """The most bosons that any mode holds."""
+        bosons = [self.capacity(s) for s in self.species if not s.fermion]
+        given = None if isinstance(self._max_occupation, Mapping) else self._max_occupation
+        return _highest(bosons) if bosons else 1 if given is None else given
+
+    @cached_property
+    def symbols(self) -> frozenset[sympy.Symbol]:
+        """The symbols in the cutoffs, limits, charges and caps."""
+        found = (x.free_symbols for x in _expressions(list(self._arguments().values())))
+        return frozenset().union(*found) - set(momentum_symbols(self.dimensions))
 
     @property
     def is_symbolic(self) -> bool:
         """Whether a cutoff or a limit is a formula."""
-        return is_symbolic(self.cutoffs, self.max_modes, self.max_occupation)
+        return bool(self.symbols)
+
+    def substituted(self, values: Mapping[sympy.Symbol, Any]) -> "Encoding":
+        """The encoding with numbers for its symbols."""
+        return Encoding(**{name: _put(x, values) for name, x in self._arguments().items()})
+
+    def _arguments(self) -> dict[str, Any]:
+        return {f.alias: getattr(self, f.name) for f in attrs.fields(Encoding) if f.init}
 
     def index(self, species: Species | str) -> int:
         """The position of a species, given itself or by name."""
@@ -143,17 +305,67 @@ class Encoding:
             raise EncodingError(f"unknown species {name!r}; {suggestion(name, names)}")
         return names.index(name)
 
+    def box(self, species: Species | str) -> Box:
+        """The modes of a species."""
+        return self.boxes[self.index(species)]
+
     def lowest(self, species: Species | str) -> tuple[Exact, ...]:
         """Per axis, the lowest momentum of a species."""
-        return tuple(low for low, _ in self._ranges[self.index(species)])
+        return self.box(species).lowest
 
     def sizes(self, species: Species | str) -> tuple[Size, ...]:
-        """Per axis, how many momenta a species has."""
-        return tuple(size for _, size in self._ranges[self.index(species)])
+        """Per axis, how many momenta lie within a species' cutoffs."""
+        return self.box(species).sizes
 
     def capacity(self, species: Species | str) -> Size:
         """The most particles that one mode of a species holds."""
-        return 1 if self.species[self.index(species)].fermion else self.max_occupation
+        return self._capacities[self.index(species)]
+
+    def count_modes(self, species: Species | str) -> Size:
+        """How many modes a species has."""
+        return self.box(species).count
+
+    def mask(self, species: Species | str, leg: Sequence[Any]) -> sympy.Expr:
+        """A factor that is 1 where a leg's symbols, one per axis, name a mode, and 0 elsewhere."""
+        box = self.box(species)
+        return ModeValues(box, box.mask).at(leg)
+
+    @property
+    def charge_names(self) -> list[str]:
+        """The charges that species or labels carry."""
+        return sorted({*self._charges, *(name for s in self.species for name in s.charges)})
+
+    @property
+    def label_charges(self) -> list[str]:
+        """Those that labels carry."""
+        return list(self._charges)
+
+    def require_charge(self, name: str, error: type[Exception] = EncodingError) -> None:
+        """Raises unless a species or a label carries this charge."""
+        if name not in self.charge_names:
+            raise error(
+                f"no species carries the charge {name!r}; {suggestion(name, self.charge_names)}"
+            )
+
+    def charge(self, name: str, species: Species | str) -> ModeValues:
+        """What each mode of a species carries of a charge, the species' own included."""
+        return self._carried[name][self.index(species)]
+
+    def period(self, name: str) -> Size:
+        """The n of a charge that is conserved modulo n, and 0 for an additive one."""
+        return self.modulo.get(name, 0)
+
+    def axis_period(self, axis: int) -> Size:
+        """The size of an axis that conserves momentum modulo it, and 0 for any other."""
+        return self.boxes[0].sizes[axis] if self.conservation[axis] == "modular" else 0
+
+    @cached_property
+    def _carried(self) -> dict[str, tuple[ModeValues, ...]]:
+        def carried(name: str, box: Box) -> ModeValues:
+            labels = self._charges.get(name, {}).get(box.species.name, sympy.S.Zero)
+            return ModeValues(box, labels + box.species.charges.get(name, 0))
+
+        return {n: tuple(carried(n, box) for box in self.boxes) for n in self.charge_names}
 
     @property
     def species_bits(self) -> int:
@@ -189,29 +401,32 @@ class Encoding:
     def mode_key(self, species: Species | str, momentum: Momentum) -> int:
         """The integer by which modes are ordered."""
         self._require_numbers()
-        key = index = self.index(species)
-        axes = components(momentum)
-        if len(axes) != self.dimensions:
+        key, box = self.index(species), self.box(species)
+        labels = box.labels(momentum)
+        if not box.holds(labels):
             raise EncodingError(
-                f"the momentum {momentum!r} has {len(axes)} components "
-                f"but the encoding has {self.dimensions} axes"
+                f"{momentum} is not among the modes of {box.species.name!r}; change the state or "
+                "the list of modes"
             )
-        for axis, bits in enumerate(self.momentum_bits):
-            key = key << bits | self._label(index, axis, axes[axis])
+        for label, bits in zip(labels, self.momentum_bits, strict=True):
+            key = key << bits | label
         return key
 
     def momentum(self, species: Species | str, labels: Sequence[int]) -> Momentum:
         """The momentum that has these labels, in the form that `FockState` holds it."""
-        axes = tuple(
-            self._names(axis)[label] if self._names(axis) else low + int(label)
-            for axis, (low, label) in enumerate(zip(self.lowest(species), labels, strict=True))
-        )
-        return axes[0] if len(axes) == 1 else axes
+        return self.box(species).momentum(labels)
+
+    def total(self, values: Sequence[ModeValues], state: FockState) -> int:
+        """The sum over a state's particles of a charge or a weight, which is given by species."""
+        return sum(n * values[self.index(s)][self.box(s).labels(k)] for s, k, n in state)
 
     def encode(self, state: FockState) -> int:
         """The register's value for a state."""
         self._require_numbers()
-        modes = (state if isinstance(state, FockState) else FockState(state)).modes
+        state = state if isinstance(state, FockState) else FockState(state)
+        modes = state.modes
+        if passed := self._passed_cap(state):
+            raise EncodingError(f"{state} {passed}; raise that limit")
         if len(modes) > self.max_modes:
             raise EncodingError(
                 f"the state has {len(modes)} occupied modes but the encoding holds "
@@ -248,7 +463,7 @@ class Encoding:
             index, *labels, occupation = _split(slot ^ key_ones, widths)
             if (
                 index >= len(self.species)
-                or any(k >= size for k, (_, size) in zip(labels, self._ranges[index], strict=True))
+                or not self.boxes[index].holds(labels)
                 or not 1 <= occupation <= self.capacity(self.species[index])
             ):
                 raise EncodingError(
@@ -259,52 +474,55 @@ class Encoding:
         keys = [(self.index(s), labels) for s, labels, _ in modes]
         if any(slots[len(modes) :]) or any(a >= b for a, b in zip(keys, keys[1:], strict=False)):
             raise EncodingError(f"{value} is not a Fock state: its slots are out of order")
-        return FockState([(s, self.momentum(s, labels), n) for s, labels, n in modes])
+        state = FockState([(s, self.momentum(s, labels), n) for s, labels, n in modes])
+        if passed := self._passed_cap(state):
+            raise EncodingError(f"{value} is not a state of the encoding: {state} {passed}")
+        return state
 
-    @property
-    def _shifted(self) -> bool:
-        return any(s.shift for s in self.species)
-
-    def _names(self, axis: int) -> tuple[str, ...]:
-        return self.cutoffs[axis] if isinstance(self.cutoffs[axis][0], str) else ()
-
-    @cached_property
-    def _ranges(self) -> tuple[tuple[tuple[Exact, Size], ...], ...]:
-        """The lowest momentum and the number of momenta, by species and then by axis."""
-        return tuple(
-            tuple(self._range(s, axis) for axis in range(self.dimensions)) for s in self.species
-        )
-
-    def _range(self, species: Species, axis: int) -> tuple[Exact, Size]:
-        if self._names(axis):
-            return 0, len(self._names(axis))
-        low, high = self.cutoffs[axis]
-        shift = species.shift if axis == 0 else 0
-        # Where no species is shifted a symbolic cutoff stands for an integer, and needs no floor.
-        rounded = axis == 0 and self._shifted
-        if rounded or not is_symbolic(low):
-            low = ceil(low - shift) + shift
-        span = floor(high - low) if rounded or not is_symbolic(high - low) else high - low
-        return low, span + 1
-
-    def _label(self, index: int, axis: int, momentum: Any) -> int:
-        names = self._names(axis)
-        if isinstance(momentum, str):
-            if momentum not in names:
-                raise EncodingError(f"unknown label {momentum!r}; {suggestion(momentum, names)}")
-            return names.index(momentum)
-        low, size = self._ranges[index][axis]
-        label = exact(momentum, "a momentum", EncodingError) - low
-        if label % 1 or not 0 <= label < size:
-            raise EncodingError(
-                f"species {self.species[index].name!r} has no momentum {momentum} on axis {axis}: "
-                f"it has {low} to {low + size - 1} in steps of 1; change the state or the cutoffs"
-            )
-        return int(label)
+    def _passed_cap(self, state: FockState) -> str | None:
+        for cap in self.caps:
+            if (total := self.total(cap.weights, state)) > cap.limit:
+                return f"counts {total} against {cap.name}, whose limit is {cap.limit}"
+        return None
 
     def _require_numbers(self) -> None:
         if self.is_symbolic:
             raise EncodingError("the encoding has symbolic sizes; build it with numbers instead")
+
+
+def _at_least_one(count: Size) -> Size:
+    """A register needs a slot and a bit even where a cap leaves only the vacuum."""
+    return count if is_symbolic(count) else max(count, 1)
+
+
+def _lowered(given: Size | None, bounds: Sequence[Size]) -> Size:
+    return smallest(*bounds, *([] if given is None else [given])) if bounds else given
+
+
+def _highest(counts: Sequence[Size]) -> Size:
+    return counts[0] if len(set(counts)) == 1 else largest(*counts)
+
+
+def _expressions(value: Any) -> Iterator[sympy.Expr]:
+    """Every SymPy expression in an argument."""
+    if isinstance(value, sympy.Expr):
+        yield value
+    elif isinstance(value, Cap):
+        yield from _expressions((value.weight, value.limit))
+    elif isinstance(value, Mapping | tuple | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _expressions(item)
+
+
+def _put(value: Any, numbers: Mapping[sympy.Symbol, Any]) -> Any:
+    """An argument with numbers for its symbols."""
+    if isinstance(value, Cap):
+        return Cap(_put(value.weight, numbers), _put(value.limit, numbers))
+    if isinstance(value, Mapping):
+        return {name: _put(item, numbers) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(_put(item, numbers) for item in value)
+    return value.subs(numbers) if isinstance(value, sympy.Expr) else value
 
 
 def _split(value: int, widths: Sequence[int]) -> list[int]:

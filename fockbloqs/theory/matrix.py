@@ -14,10 +14,11 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from fockbloqs.errors import LimitError, TheoryError
-from fockbloqs.theory.basis import Basis, Integers
+from fockbloqs.theory.basis import Basis
 from fockbloqs.theory.checks import TOLERANCE, not_finite
 from fockbloqs.theory.species import Species
 from fockbloqs.theory.terms import Term, symmetrised
+from fockbloqs.theory.values import Integers
 
 MAX_CONTRIBUTIONS = 200_000_000
 """The most products of a term with a pair of states that one matrix may sum."""
@@ -30,7 +31,11 @@ def sparse_matrix(basis: Basis, terms: Sequence[Term], constant: float) -> scipy
     sides = dict.fromkeys(side for term in terms for side in (term.outgoing, term.incoming))
     remainders: dict[bytes, int] = {}
     removals = {side: _removals(basis, side, remainders) for side in sides}
-    joins = [_Join(removals[term.outgoing], removals[term.incoming]) for term in terms]
+    classes = _momentum_classes(basis)
+    joins = [
+        _Join(removals[term.outgoing], removals[term.incoming], classes * term.conserves)
+        for term in terms
+    ]
     if (count := sum(int(join.counts.sum()) for join in joins)) > MAX_CONTRIBUTIONS:
         raise _too_large(
             f"it sums {count:,} contributions, past the limit of {MAX_CONTRIBUTIONS:,}"
@@ -94,12 +99,10 @@ def _removals(basis: Basis, side: Sequence[Species], remainders: dict[bytes, int
             amplitude *= 1 - 2 * (passed % 2)
         left[each, slot] -= 1
 
-    # A remainder is filed with the total momentum of its state, which makes the join conserve it.
     radix = int(basis.occupations.max()) + 1
-    dtype = np.min_scalar_type(max(radix * len(basis.modes.species), len(basis.slots)))
+    dtype = np.min_scalar_type(radix * len(basis.modes.species))
     contents = np.sort(((basis.slots * radix).astype(dtype)[state] + left) * (left > 0), axis=1)
-    rows = np.column_stack([contents, _momentum_classes(basis)[state].astype(dtype)])
-    remainder = _number_rows(rows, remainders)
+    remainder = _number_rows(contents.astype(dtype, copy=False), remainders)
     modes = basis.slots[state[:, None], taken]
     multiset = _number_rows(np.column_stack([modes, np.zeros_like(state)]), {})
     _, first = np.unique(multiset, return_index=True)
@@ -120,19 +123,23 @@ def _momentum_classes(basis: Basis) -> Integers:
             doubled = 2 * basis.modes.momenta[:, axis][basis.slots]
             totals[:, axis] = (doubled * basis.occupations).sum(axis=1)
         if kind == "modular":
-            totals[:, axis] %= 2 * encoding.sizes(encoding.species[0])[axis]
+            totals[:, axis] %= 2 * encoding.axis_period(axis)
     return _number_rows(totals, {})
 
 
 class _Join:
-    """The pairs of an outgoing and an incoming removal that leave the same remainder."""
+    """The pairs of an outgoing and an incoming removal that leave the same remainder.
 
-    def __init__(self, outgoing: _Removals, incoming: _Removals) -> None:
+    Both states must also be of one class: with the total momenta as classes, a term conserves them.
+    """
+
+    def __init__(self, outgoing: _Removals, incoming: _Removals, classes: Integers) -> None:
         self.outgoing, self.incoming = outgoing, incoming
-        self.order = np.argsort(incoming.remainder, kind="stable")
-        ordered = incoming.remainder[self.order]
-        self.starts = np.searchsorted(ordered, outgoing.remainder)
-        self.counts = np.searchsorted(ordered, outgoing.remainder, side="right") - self.starts
+        made, lost = (r.remainder * len(classes) + classes[r.state] for r in (outgoing, incoming))
+        self.order = np.argsort(lost, kind="stable")
+        ordered = lost[self.order]
+        self.starts = np.searchsorted(ordered, made)
+        self.counts = np.searchsorted(ordered, made, side="right") - self.starts
 
     def pairs(self, start: int, stop: int) -> tuple[Integers, Integers]:
         """The pairs whose outgoing state lies in a range."""

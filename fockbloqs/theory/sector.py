@@ -1,19 +1,23 @@
 """A sector of fixed momentum and charges, and what follows from it without listing its states."""
 
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
+import numpy as np
 import sympy
 
-from fockbloqs.arguments import suggestion
-from fockbloqs.errors import TheoryError
-from fockbloqs.sizes import Size, floor, is_symbolic, plain, smallest
+from fockbloqs.errors import EncodingError, TheoryError
+from fockbloqs.sizes import Size, floor, is_symbolic, largest, plain, smallest
+from fockbloqs.theory.caps import WeightCap, quotient
 from fockbloqs.theory.encoding import Encoding
+from fockbloqs.theory.modes import ModeValues
+from fockbloqs.theory.relaxation import MAX_LABELS, Relaxation
 from fockbloqs.theory.species import Species
-from fockbloqs.theory.state import components
+from fockbloqs.theory.state import FockState, components
 from fockbloqs.theory.values import HALF, Charges, Exact, exact
 
 
@@ -28,11 +32,11 @@ class Sector:
     @classmethod
     def of(cls, encoding: Encoding, momentum: Any, charges: Charges) -> "Sector":
         """The sector for a user's arguments, checked and normalised."""
-        known = {name for s in encoding.species for name in s.charges}
-        for name in charges.keys() - known:
-            raise TheoryError(
-                f"no species carries the charge {name!r}; {suggestion(name, sorted(known))}"
-            )
+        reduced = dict(charges)
+        for name, value in charges.items():
+            encoding.require_charge(name, TheoryError)
+            if encoding.period(name) and not is_symbolic(value, encoding.period(name)):
+                reduced[name] %= encoding.period(name)
         given = (None,) * encoding.dimensions if momentum is None else components(momentum)
         if len(given) != encoding.dimensions:
             raise TheoryError(
@@ -48,7 +52,7 @@ class Sector:
                 )
             if total is not None and kind == "modular" and not is_symbolic(total, size):
                 totals[axis] = total % size
-        return cls(encoding, tuple(totals), charges)
+        return cls(encoding, tuple(totals), Charges(reduced))
 
     @property
     def is_symbolic(self) -> bool:
@@ -63,10 +67,38 @@ class Sector:
             if summed and not is_symbolic(*lowest) and min(lowest) >= 0:
                 yield axis, total
 
+    def carried(self, name: str) -> tuple[ModeValues, ...]:
+        """What the modes of each species carry of a charge."""
+        return tuple(self.encoding.charge(name, s) for s in self.encoding.species)
+
+    def require(self, state: FockState) -> None:
+        """Raises `EncodingError` unless a state is in the sector. With symbols, any state is."""
+        if self.is_symbolic:
+            return
+        encoding, sums = self.encoding, []
+        state = encoding.decode(encoding.encode(state))
+        for axis, total in enumerate(self.momentum):
+            if total is not None:
+                name = "momentum" if encoding.dimensions == 1 else f"momentum on axis {axis}"
+                period = encoding.axis_period(axis)
+                sums.append(
+                    (name, sum(components(k)[axis] * n for _, k, n in state), total, period)
+                )
+        for name, total in self.charges.items():
+            found = encoding.total(self.carried(name), state)
+            sums.append((f"charge {name}", found, total, encoding.period(name)))
+        for name, found, total, period in sums:
+            found, total = (found % period, total % period) if period else (found, total)
+            if found != total:
+                raise EncodingError(
+                    f"{state} has {name} = {found} but the sector has {total}; "
+                    "pick a state of h.basis(), or build H on this state's sector"
+                )
+
     def fixed_particles(self, species: Species) -> Size | None:
         """The number of particles of a species, if the charges determine it."""
-        carried = [[s.charges.get(name, 0) for s in self.encoding.species] for name in self.charges]
-        totals, index = list(self.charges.values()), self.encoding.index(species)
+        laws, index = _laws(self), self.encoding.index(species)
+        carried, totals = [list(law.values()) for law, _ in laws], [total for _, total in laws]
         for row, total in zip(carried, totals, strict=True):
             if row[index] and sum(map(bool, row)) == 1:
                 return plain(sympy.sympify(total) / row[index])
@@ -80,6 +112,17 @@ class Sector:
 
     def max_particles(self, species: Species) -> Size:
         """An upper bound on the number of particles of a species."""
+        return _max_particles(self, species)
+
+    def biting_caps(self) -> tuple[WeightCap, ...]:
+        """The caps that a register with the sector's momentum and charges might pass.
+
+        A register that obeys these obeys the others too.
+        """
+        return _biting_caps(self)
+
+    def _uncapped_particles(self, species: Species) -> Size:
+        """A bound on the particles from the register, the momentum and the species' charges."""
         if (fixed := self.fixed_particles(species)) is not None:
             return fixed
         if self.is_symbolic:
@@ -99,9 +142,11 @@ class Sector:
                 return True
             if not self._may_hold(s, int(fixed or 0)):
                 return True
-        most = {s: self.max_particles(s) for s in species}
-        for name, total in self.charges.items():
-            carried = [s.charges.get(name, 0) for s in species]
+        most = {s: self._uncapped_particles(s) for s in species}
+        if self._optimum(lambda program: 0 * program.room, self.encoding.caps) == -math.inf:
+            return True
+        for law, total in _laws(self):
+            carried = list(law.values())
             reach = [most[s] * q for s, q in zip(species, carried, strict=True)]
             if not _within(total, reach, reach) or total % (math.gcd(*carried) or 1):
                 return True
@@ -122,13 +167,27 @@ class Sector:
         shown = ", ".join(map(str, self.momentum))
         wanted = [f"momentum ({shown})"] if set(self.momentum) != {None} else []
         wanted += [f"{name} = {value}" for name, value in self.charges.items()]
+        limits = ["the cutoffs", "max_modes", *(cap.name for cap in self.encoding.caps)]
         return TheoryError(
             f"the sector is empty: no state of the encoding has {' and '.join(wanted)}; "
-            "change the sector, or raise the cutoffs, max_modes or max_occupation"
+            f"change the sector, or raise {', '.join(limits)} or max_occupation"
         )
 
+    def _optimum(self, gain: Callable[[Relaxation], Any], caps: Sequence[WeightCap]) -> float:
+        """A bound on a sum over the particles under some of the caps, or inf if none is had."""
+        if (program := _relaxation(self)) is None:
+            return math.inf
+        first = len(self.encoding.caps)
+        equal = {first + i: self.charges[name] for i, name in enumerate(self._additive)}
+        at_most = {self.encoding.caps.index(cap): cap.limit for cap in caps}
+        return program.maximum(gain(program), equal, at_most)
+
+    @property
+    def _additive(self) -> list[str]:
+        return [name for name in self.charges if not self.encoding.period(name)]
+
     def _room(self, species: Species) -> Size:
-        modes = smallest(self.encoding.max_modes, math.prod(self.encoding.sizes(species)))
+        modes = smallest(self.encoding.max_modes, self.encoding.count_modes(species))
         return modes * self.encoding.capacity(species)
 
     def _companions(self, species: Species, count: Size) -> Iterator[tuple[list[Species], Size]]:
@@ -136,10 +195,10 @@ class Sector:
 
         That number never falls as `count` grows, and may be negative.
         """
-        for name, total in self.charges.items():
-            own = species.charges.get(name, 0)
+        for law, total in _laws(self):
+            own = law[species]
             for sign in (sign for sign in (1, -1) if sign * own <= 0):
-                carried = {s: sign * s.charges.get(name, 0) for s in self.encoding.species}
+                carried = {s: sign * q for s, q in law.items()}
                 group = [s for s, q in carried.items() if q > 0]
                 needed = sign * (total - count * own)
                 strongest = max((carried[s] for s in group), default=1)
@@ -177,12 +236,12 @@ class Sector:
     def _max_particles_formula(self, species: Species) -> Size:
         """The conditions of `_may_hold`, solved for the count where that has a closed form."""
         bounds, partner, excess = [], None, 0
-        for name, total in self.charges.items():
-            own = species.charges.get(name, 0)
-            opposite = [s for s in self.encoding.species if own * s.charges.get(name, 0) < 0]
+        for law, total in _laws(self):
+            own = law[species]
+            opposite = [s for s, q in law.items() if own * q < 0]
             if own and not opposite:
                 bounds.append(floor(sympy.sympify(total) / own))
-            elif len(opposite) == 1 and opposite[0].charges[name] == -own and opposite[0].fermion:
+            elif len(opposite) == 1 and law[opposite[0]] == -own and opposite[0].fermion:
                 partner, excess = opposite[0], sympy.sympify(total) / own
         for axis, total in self.budgets():
             if species.fermion:
@@ -224,6 +283,89 @@ class Sector:
             a, b = a + curve, b + slope - 2 * curve * fewer
             c += curve * fewer**2 - slope * fewer
         return floor((sympy.sqrt(b**2 - 4 * a * c) - b) / (2 * a))
+
+
+@functools.lru_cache(maxsize=256)
+def _laws(sector: Sector) -> list[tuple[dict[Species, Size], Size]]:
+    """The fixed additive charges that depend on the species alone, each with its total.
+
+    They include such combinations of label charges: the colours add up to the number of quarks.
+    """
+    species, laws, mixed = sector.encoding.species, [], []
+    for name in sector._additive:
+        constants = [values.constant for values in sector.carried(name)]
+        if None not in constants:
+            laws.append((dict(zip(species, constants, strict=True)), sector.charges[name]))
+        elif all(values.is_listable for values in sector.carried(name)):
+            mixed.append(name)
+    if len(mixed) < 2:
+        return laws
+    firsts, gram = [], np.zeros((len(mixed),) * 2, dtype=object)
+    for s, box in zip(species, sector.encoding.boxes, strict=True):
+        charges = [sector.encoding.charge(name, s) for name in mixed]
+        if math.prod(box.sizes[a] for a in {a for q in charges for a in q.axes}) > MAX_LABELS:
+            return laws
+        rows = box.distinct([q.table for q in charges])[0].astype(object)
+        firsts.append(rows[0])
+        gram += (rows - rows[0]).T @ (rows - rows[0])
+    for vector in sympy.Matrix(gram).nullspace():
+        factors = [int(x * math.lcm(*(y.q for y in vector))) for x in vector]
+        total = sum(f * sector.charges[name] for f, name in zip(factors, mixed, strict=True))
+        laws.append(({s: row @ factors for s, row in zip(species, firsts, strict=True)}, total))
+    return laws
+
+
+@functools.lru_cache(maxsize=64)
+def _relaxation(sector: Sector) -> Relaxation | None:
+    """The linear program over the caps and then the additive charges, where it can add a bound."""
+    encoding, charges = sector.encoding, [sector.carried(name) for name in sector._additive]
+    labelled = any(values.axes for charge in charges for values in charge)
+    listed = any(box.mask != 1 for box in encoding.boxes)
+    if sector.is_symbolic or not (encoding.caps or labelled or listed):
+        return None
+    most = [max(0, int(sector._uncapped_particles(s))) for s in encoding.species]
+    sums = [cap.weights for cap in encoding.caps] + charges
+    return Relaxation.of(encoding, sums, next(sector.budgets(), None), most)
+
+
+@functools.lru_cache(maxsize=1024)
+def _max_particles(sector: Sector, species: Species) -> Size:
+    if (fixed := sector.fixed_particles(species)) is not None:
+        return fixed
+    encoding, index, bounds = sector.encoding, sector.encoding.index(species), []
+    for cap in encoding.caps:
+        if (weight := cap.weights[index].least) != 0:
+            pairs = zip(encoding.species, cap.weights, strict=True)
+            taken = sum((sector.fixed_particles(s) or 0) * w.least for s, w in pairs)
+            bounds.append(quotient(cap.limit - taken, weight))
+    optimum = sector._optimum(lambda program: program.species == index, encoding.caps)
+    bounds += [optimum] if math.isfinite(optimum) else []
+    uncapped = sector._uncapped_particles(species)
+    return smallest(uncapped, *bounds) if bounds else uncapped
+
+
+@functools.lru_cache(maxsize=256)
+def _biting_caps(sector: Sector) -> tuple[WeightCap, ...]:
+    encoding = sector.encoding
+    kept = list(dict.fromkeys(encoding.caps))
+    for cap in list(kept):
+        others, row = [other for other in kept if other != cap], encoding.caps.index(cap)
+        bounds = [sector._optimum(lambda program, row=row: program.forms[row], others)]  # type: ignore[misc]
+        heaviest = {s: w.most for s, w in zip(encoding.species, cap.weights, strict=True)}
+        if None not in heaviest.values():
+            bounds.append(sum(w * sector._uncapped_particles(s) for s, w in heaviest.items()))
+            slot = largest(*(w * encoding.capacity(s) for s, w in heaviest.items()))
+            bounds.append(encoding.max_modes * slot)
+        if any(_is_at_most(bound, cap.limit) for bound in bounds):
+            kept = others
+    return tuple(kept)
+
+
+def _is_at_most(value: Size, limit: Size) -> bool:
+    """Whether that holds plainly, for every value of any symbols."""
+    if isinstance(value, sympy.Min):
+        return any(_is_at_most(item, limit) for item in value.args)
+    return bool(sympy.S(limit - value).is_extended_nonnegative)
 
 
 def _within(total: Exact, least: Sequence[Exact], greatest: Sequence[Exact]) -> bool:

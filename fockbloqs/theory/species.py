@@ -17,7 +17,7 @@ def _shift(value: Any) -> Exact:
 
 @attrs.frozen(cache_hash=True, repr=False)
 class Species:
-    """A kind of particle. Spin, flavour and antiparticles are separate species.
+    """A kind of particle. Antiparticles are a species of their own; spin may be one or a label.
 
     Args:
         name: What Fock states call it.

@@ -2,17 +2,22 @@
 
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import numpy as np
 import sympy
+from numpy.typing import NDArray
 
-from fockbloqs.errors import FockbloqsError, TheoryError
+from fockbloqs.arguments import suggestion
+from fockbloqs.errors import EncodingError, FockbloqsError, TheoryError
 from fockbloqs.sizes import Size, is_symbolic
 
 Exact: TypeAlias = Any
 """An `int`, a `Fraction` with denominator 2, or a SymPy expression that stands for one."""
+
+Integers: TypeAlias = NDArray[np.int64]
 
 HALF = Fraction(1, 2)
 
@@ -40,11 +45,11 @@ def integer(
     return int(value)
 
 
-def real(value: Any, what: str) -> sympy.Expr:
+def real(value: Any, what: str, error: type[FockbloqsError] = TheoryError) -> sympy.Expr:
     """A finite real number, or a formula, as a SymPy expression."""
     if isinstance(value, sympy.Expr) and is_symbolic(value) or _is_finite_real(value):
         return sympy.sympify(value, strict=True)
-    raise TheoryError(f"{what} must be a finite real number or a SymPy symbol, not {value!r}")
+    raise error(f"{what} must be a finite real number or a SymPy symbol, not {value!r}")
 
 
 def _is_finite_real(value: Any) -> bool:
@@ -55,16 +60,13 @@ def _is_finite_real(value: Any) -> bool:
     return isinstance(value, numbers.Rational) or math.isfinite(value)
 
 
-class Charges(Mapping[str, Size]):
-    """An immutable, hashable mapping from the name of a charge to its value."""
+class Named(Mapping[str, Any]):
+    """An immutable, hashable mapping from names."""
 
-    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
-        values = {} if values is None else values
-        if not isinstance(values, Mapping) or not all(isinstance(k, str) for k in values):
-            raise TheoryError(f"charges must map names to integers, as {{'Q': 1}}, not {values!r}")
-        self._values = {k: integer(values[k], f"the charge {k!r}") for k in sorted(values)}
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = {name: values[name] for name in sorted(values)}
 
-    def __getitem__(self, name: str) -> Size:
+    def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -78,3 +80,27 @@ class Charges(Mapping[str, Size]):
 
     def __repr__(self) -> str:
         return repr(self._values)
+
+
+class Charges(Named):
+    """The value of each named charge."""
+
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        values = {} if values is None else values
+        if not isinstance(values, Mapping) or not all(isinstance(k, str) for k in values):
+            raise TheoryError(f"charges must map names to integers, as {{'Q': 1}}, not {values!r}")
+        super().__init__({k: integer(values[k], f"the charge {k!r}") for k in values})
+
+
+def per_species(value: Any, species: Sequence[Any], what: str, missing: Any) -> dict[str, Any]:
+    """One value for all species, or a mapping from them or their names, as a value for each."""
+    names = [s.name for s in species]
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(names, value)
+    given = {getattr(key, "name", key): item for key, item in value.items()}
+    for name in given:
+        if name not in names:
+            raise EncodingError(
+                f"{what} is given by species, and {name!r} is not one; {suggestion(name, names)}"
+            )
+    return {name: given.get(name, missing) for name in names}

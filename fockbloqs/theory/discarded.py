@@ -1,0 +1,117 @@
+"""Noticing a coefficient that was written for moves that conservation discards.
+
+Most formulas are non-zero off the conserving moves and mean nothing by it: 1/√(kl) on a†a is a
+plain way to write 1/k. Only three things show the intent. They are the entries of an array, a
+function of the momentum that the term creates, which conservation makes a constant, and a
+comparison of the two legs of a one-body term.
+"""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import sympy
+
+from fockbloqs.theory import moves
+from fockbloqs.theory.checks import trial_sector
+from fockbloqs.theory.coefficients import Tensor, evaluate
+from fockbloqs.theory.interaction import Interaction, signature
+from fockbloqs.theory.sector import Sector
+from fockbloqs.theory.terms import Term
+
+
+def warn_of_discarded_moves(sector: Sector, interactions: Iterable[Interaction]) -> None:
+    """Warns once for each such interaction. Each coefficient must be a `Formula`."""
+    for interaction in interactions:
+        formula, split = interaction.coefficient, len(interaction.outgoing)
+        for axis, kind in enumerate(sector.encoding.conservation):
+            if kind == "none" or not interaction.conserves or not formula.legs:
+                continue
+            part = _meant_part(formula.expr, [leg[axis] for leg in formula.legs], split)
+            term = Term(interaction.outgoing, interaction.incoming, formula.legs, part, False)
+            if part != 0 and (example := _discarded_move(sector, term, axis)):
+                _warn(
+                    f"the coefficient of {signature(term)} {example}, but axis {axis} conserves "
+                    "momentum, so such moves are left out; keep them with Interaction(..., "
+                    'conserves=False) or conservation="none", or make the coefficient zero there'
+                )
+                break
+
+
+def _meant_part(expr: sympy.Basic, legs: Sequence[sympy.Symbol], split: int) -> sympy.Expr:
+    """The expression without the summands that show no intent to change these legs' momentum."""
+    if not expr.free_symbols >= set(legs):
+        return sympy.S.Zero
+    if _shows_intent(expr, legs, split):
+        return expr
+    parts = [_meant_part(arg, legs, split) for arg in expr.args]
+    if all(part == 0 for part in parts):
+        return sympy.S.Zero
+    if isinstance(expr, sympy.Add):
+        return sympy.Add(*parts)
+    if isinstance(expr, sympy.Mul):
+        return sympy.Mul(*(x if p == 0 else p for x, p in zip(expr.args, parts, strict=True)))
+    return expr
+
+
+def _shows_intent(expr: sympy.Basic, legs: Sequence[sympy.Symbol], split: int) -> bool:
+    if isinstance(expr, Tensor):
+        return all(any(index.free_symbols & {*legs} == {k} for index in expr.args) for k in legs)
+    if len(legs) < 2:
+        return False
+    if isinstance(expr, sympy.KroneckerDelta | sympy.Rel):
+        return len(legs) == 2 or _is_of_imbalance(expr.args[0] - expr.args[1], legs, split)
+    if isinstance(expr, sympy.Add | sympy.Mul):
+        own = expr.func(*(arg for arg in expr.args if arg.has(*legs)))
+        return _is_of_imbalance(own, legs, split)
+    return False
+
+
+def _is_of_imbalance(expr: sympy.Expr, legs: Sequence[sympy.Symbol], split: int) -> bool:
+    """Whether an expression varies with the momentum that is created, and with nothing else."""
+    if expr.has(sympy.Sum, Tensor):
+        return False
+    rng = np.random.default_rng(0)
+    values = {symbol: rng.uniform(1, 2) for symbol in sorted(expr.free_symbols, key=str)}
+    momenta = rng.uniform(1, 3, (len(legs), 2, 4))  # two imbalances, each reached in four ways
+    signs = np.where(np.arange(len(legs)) < split, 1, -1)
+    momenta[0] += signs[0] * (np.array([[0.37], [0.81]]) - np.tensordot(signs, momenta, 1))
+    found = evaluate(expr, values | dict(zip(legs, momenta, strict=True)))
+    if not np.isfinite(found).all():
+        return False
+    return bool(np.abs(found - found[:, :1]).max() < 1e-8 * abs(found[0, 0] - found[1, 0]) > 1e-20)
+
+
+def _discarded_move(sector: Sector, term: Term, axis: int) -> str | None:
+    """A move that changes the momentum on an axis and has a coefficient, as text."""
+    if (found := trial_sector(sector, [term])) is None:
+        return None
+    encoding, parameters = found[0].encoding, found[1]
+    entries = max((tensor.array.size for tensor in term.coefficient.atoms(Tensor)), default=0)
+    small = moves.count_assignments(encoding, term) <= max(entries, 20_000)
+    chunks = (
+        moves.moves_in_chunks(encoding, term) if small else [moves.sampled_moves(encoding, term)]
+    )
+    worst, scale, example = 0.0, 0.0, None
+    for momenta in chunks:
+        momenta = momenta[..., moves.are_modes(encoding, term.outgoing + term.incoming, momenta)]
+        flat = momenta.reshape(len(term.legs) * encoding.dimensions, -1)
+        points = dict(zip(sum(term.legs, ()), flat, strict=True))
+        sizes = np.abs(evaluate(term.coefficient, parameters | points))
+        sizes[~np.isfinite(sizes)] = 0
+        scale = max(scale, sizes.max(initial=0))
+        sizes[moves.imbalance(encoding, term, momenta, axis) == 0] = 0
+        if sizes.max(initial=0) > worst:
+            worst = sizes.max()
+            example = f"is not zero at the momenta {moves.show(momenta[..., sizes.argmax()])}"
+    return example if worst > moves.TOLERANCE * scale else None
+
+
+def _warn(message: str) -> None:
+    """Warns at the first line outside the library."""
+    package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith((package, "<attrs")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
