@@ -63,8 +63,14 @@ def electrons(
     n_up: int,
     n_down: int,
     core_energy: Real,
+    irreps: NDArray[np.int64] | None = None,
+    irrep: int = 0,
 ) -> Hamiltonian:
-    """`molecule`, for integrals that are given by spin and known to be in chemists' order."""
+    """`molecule`, for integrals that are given by spin and known to be in chemists' order.
+
+    `irreps` labels each orbital of each spin from 0 to 7, and `irrep` is the XOR of the occupied
+    ones in the sector. Each bit that they use is a charge modulo 2, `irrep_0` to `irrep_2`.
+    """
     h_up, h_down = one_body
     same_up, mixed, same_down = (block.transpose(0, 2, 3, 1) for block in two_body)
     counts = {"n_up": integer(n_up, "n_up", 0), "n_down": integer(n_down, "n_down", 0)}
@@ -76,9 +82,27 @@ def electrons(
         Interaction((UP, DOWN), (DOWN, UP), mixed),
         Interaction((DOWN, DOWN), (DOWN, DOWN), same_down / 2),
     ]
-    orbitals = ((0, len(h_up) - 1),)
-    encoding = Encoding((UP, DOWN), orbitals, sum(counts.values()) or 1, 1, conservation="none")
-    return Hamiltonian(encoding, interactions, charges=counts)
+    labels = np.zeros((2, 1), int) if irreps is None else irreps
+    used = np.bitwise_or.reduce(labels, axis=None)
+    if irrep & ~used:
+        raise TheoryError(
+            f"no product of these orbitals has the symmetry ISYM={irrep + 1}; choose another"
+        )
+    bits = {f"irrep_{bit}": bit for bit in range(3) if used >> bit & 1}
+    encoding = Encoding(
+        (UP, DOWN),
+        ((0, len(h_up) - 1),),
+        sum(counts.values()) or 1,
+        1,
+        conservation="none",
+        charges={
+            name: {UP.name: labels[0] >> bit & 1, DOWN.name: labels[1] >> bit & 1}
+            for name, bit in bits.items()
+        },
+        modulo=dict.fromkeys(bits, 2),
+    )
+    totals = {name: irrep >> bit & 1 for name, bit in bits.items()}
+    return Hamiltonian(encoding, interactions, charges=counts | totals)
 
 
 def other_order(two_body: NDArray[Any], same_spin: bool = True) -> Order | None:

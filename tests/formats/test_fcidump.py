@@ -186,3 +186,52 @@ def test_the_example():
 
 def test_a_slash_in_quotes_does_not_end_the_header(load):
     assert load(H2.replace("NELEC", "TITLE='H2/STO-3G, NORB=9!',NELEC")) == load(H2)
+
+
+def test_isym_picks_one_irrep_of_h2(load):
+    text = H2.replace("ORBSYM=1,1", "ORBSYM=1,5")
+    even, triplet, singlet, doubly = spectra.MOLECULES["h2_sto3g"][1]
+    assert load(text) == load(text, isym=False) == h2()
+    for listed in text, text.replace("1,5", "0,5"), text + line(1e-9, 0, 0, 0, 1):
+        assert load(listed, isym=True).spectrum() == pytest.approx([even, doubly])
+    assert load(text, isym=5).spectrum() == pytest.approx([triplet, singlet])
+    assert load(text.replace("ISYM=1", "ISYM=5"), isym=True) == load(text, isym=5)
+    assert load(text.replace("ISYM=1", "ISYM=5"), isym=1) == load(text, isym=True)
+
+
+@pytest.mark.parametrize(
+    "content, isym, message",
+    [
+        (H2, 9, "from 1 to 8, not 9"),
+        (H2, 0, "from 1 to 8, not 0"),
+        (H2, 2, "no product of these orbitals has the symmetry ISYM=2"),
+        (H2.replace("ISYM=1,", ""), True, "no ISYM"),
+        (H2.replace("ORBSYM=1,1,", ""), True, "no ORBSYM"),
+        (H2.replace("ORBSYM=1,1", "ORBSYM=3*1"), True, "line 2: .*2 entries"),
+        (H2.replace("=1,1", "=1,2") + line(0.1, 0, 1), True, "line 2: .*not a symmetry"),
+        (H2.replace("ISYM", "NPROP=2 1 1 ISYM"), True, "k-points"),
+    ],
+    ids=lambda _: "",
+)
+def test_isym_refusals(load, content, isym, message):
+    with pytest.raises(fb.errors.FockbloqsError, match=message):
+        load(content, isym=isym)
+
+
+def test_isym_with_a_label_for_each_spin_orbital(load):
+    levels = "".join(line(2.0**p, p, p) for p in range(4))
+    text = "&FCI NORB=4,NELEC=2,UHF=T,ORBSYM=1,2,2,1 /\n" + levels + line(0)
+    assert load(text, isym=1).spectrum() == pytest.approx([4 + 2, 1 + 8])
+
+
+@needs_reference
+@pytest.mark.parametrize(
+    "name, options, irreps",
+    [("qchem_h2o", {}, range(1, 5)), ("n2_sto3g", {"nelec": 2}, range(1, 9))],
+)
+def test_the_irreps_share_out_the_spectrum(name, options, irreps):
+    path = REFERENCE / f"{name}.fcidump"
+    parts = [fb.load(path, isym=irrep, **options).spectrum() for irrep in irreps]
+    whole = fb.load(path, **options).spectrum()
+    assert np.sort(np.concatenate(parts)) == pytest.approx(whole)
+    assert parts[0][0] == pytest.approx(whole[0])

@@ -6,6 +6,7 @@ from typing import Any
 from fockbloqs.errors import FormatError, LimitError
 from fockbloqs.formats.fcidump.forms import core_energy, count_forms, integrals
 from fockbloqs.formats.fcidump.header import Header
+from fockbloqs.formats.fcidump.irreps import orbital_irreps, wanted_irrep
 from fockbloqs.formats.fcidump.records import Records, by_spin
 from fockbloqs.formats.options import choice, known_options
 from fockbloqs.models.molecules import electrons, other_order
@@ -13,13 +14,16 @@ from fockbloqs.theory import Hamiltonian
 from fockbloqs.theory.values import integer
 
 MAX_ORBITALS = 64
-OPTIONS = ("nelec", "ms2", "forms", "whole")
+OPTIONS = ("nelec", "ms2", "forms", "whole", "isym")
 
 
 def read_fcidump(text: str, options: Mapping[str, Any]) -> Hamiltonian:
     """The molecule in an FCIDUMP text. docs/file-formats.md describes the options."""
     options = known_options(options, OPTIONS, "an FCIDUMP file")
     forms, whole = choice(options, "forms", (4, 8)), choice(options, "whole", (True, False))
+    isym = options.get("isym")
+    if isym is not None and isym is not False and isym not in range(1, 9):
+        raise FormatError(f"isym must be True, for the header's, or from 1 to 8, not {isym!r:.40}")
     header = Header(text)
     if header.flag("TREL"):
         raise header.error("TREL", "marks relativistic integrals, which cannot be read")
@@ -43,10 +47,12 @@ def read_fcidump(text: str, options: Mapping[str, Any]) -> Hamiltonian:
             "chemists' order (ij|kl); write the file again in that order, or pass forms=4 if it "
             "is in it and the orbitals are complex"
         )
-    spins = [0, -1], [0, int(unrestricted), -1]
-    return electrons(
-        [one_body[i] for i in spins[0]], [two_body[i] for i in spins[1]], n_up, n_down, core
-    )
+    one = [one_body[0], one_body[-1]]
+    two = [two_body[0], two_body[int(unrestricted)], two_body[-1]]
+    if not isym:
+        return electrons(one, two, n_up, n_down, core)
+    irrep = wanted_irrep(header, isym)
+    return electrons(one, two, n_up, n_down, core, orbital_irreps(header, one, two), irrep)
 
 
 def _orbitals(header: Header, records: Records) -> int:
