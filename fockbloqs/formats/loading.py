@@ -2,26 +2,29 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from fockbloqs.errors import FockbloqsError, FormatError, LimitError
 from fockbloqs.formats.fcidump import is_fcidump, read_fcidump
+from fockbloqs.formats.snt import is_nushellx, is_snt, read_snt
 from fockbloqs.formats.text import decode
-from fockbloqs.formats.toml_theory import VERSION, read_toml
+from fockbloqs.formats.toml import VERSION, read_toml
 from fockbloqs.theory import Hamiltonian
 
 MAX_BYTES = 256 * 2**20
 
 
 def load(path: str | os.PathLike[str], /, **overrides: Any) -> Hamiltonian:
-    """Reads a TOML theory or an FCIDUMP file, recognised by its content.
+    """Reads a TOML theory, an FCIDUMP file or a KSHELL `.snt` file, recognised by its content.
 
     Args:
         path: The file.
         **overrides: For a TOML theory, new values of its parameters, of `momentum` and of
-            charges. For an FCIDUMP file, `nelec`, `ms2`, `forms` and `whole`.
+            charges. For an FCIDUMP file, `nelec`, `ms2`, `forms`, `whole` and `isym`. For a `.snt`
+            file, the valence `protons` and `neutrons`, and optionally `M` and `parity`.
     """
     return parse(read_bytes(path), path, overrides)
 
@@ -51,10 +54,19 @@ def parse(data: bytes, path: str | os.PathLike[str], overrides: Mapping[str, Any
         text = decode(data)
         if is_fcidump(text):
             return read_fcidump(text, overrides)
-        if "=" not in text:
+        if is_nushellx(text):
+            raise FormatError(
+                "this is a NuShellX (OXBASH) .int file, which does not hold its orbits; fockbloqs "
+                "reads KSHELL .snt files, so convert it and its .sp file with nushell2snt.py, "
+                "which comes with KSHELL"
+            )
+        if is_snt(text):
+            return read_snt(text, overrides)
+        if not re.search(r"^[^!\n=]*+=", text, re.MULTILINE):
             raise FormatError(
                 ("the file is empty" if not text.strip() else "the format is not recognised")
-                + f"; an FCIDUMP file starts with &FCI and a TOML theory with version = {VERSION}"
+                + "; an FCIDUMP file starts with &FCI, a KSHELL .snt file with four integers, and "
+                f"a TOML theory with version = {VERSION}; check that the file is not cut off"
             )
         return read_toml(text, overrides)
 

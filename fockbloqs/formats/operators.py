@@ -1,6 +1,5 @@
 """Conversion from and to OpenFermion's operators. OpenFermion is imported only when needed."""
 
-import math
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
@@ -101,9 +100,10 @@ def _tensors(of: ModuleType, operator: Any, modes: int) -> dict[tuple[int, int],
 
 
 def to_openfermion(h: Hamiltonian) -> Any:
-    """H as a FermionOperator or a BosonOperator, without the projection on its sector.
+    """H as a FermionOperator or a BosonOperator, without the projection on its sector and its caps.
 
-    Modes are numbered from 0 in the order of the encoding: by species, then by momentum.
+    Modes are numbered from 0 in the order of the encoding: by species, then by momentum. One that
+    a list of modes leaves out gets no number.
     """
     of, fermions = _openfermion(), {s.fermion for s in h.encoding.species}
     if h.is_symbolic:
@@ -129,14 +129,17 @@ def _products(encoding: Encoding, term: Term) -> Iterator[tuple[tuple[Any, ...],
     momenta = all_moves(encoding, term)
     flat = momenta.reshape(len(term.legs) * encoding.dimensions, -1)
     values = evaluate(term.coefficient, dict(zip(sum(term.legs, ()), flat, strict=True)))
-    counts = [math.prod(encoding.sizes(s)) for s in encoding.species]
-    numbers = []
+    kept = np.isfinite(values) & (values != 0)  # a pole can only be on a move that is not allowed
+    counts, numbers = [encoding.count_modes(s) for s in encoding.species], []
     for s, leg in zip(term.outgoing + term.incoming, momenta, strict=True):
-        labels = (leg - np.array(encoding.lowest(s), dtype=float)[:, None]).astype(int)
-        within = np.ravel_multi_index(tuple(labels), encoding.sizes(s))
+        box = encoding.box(s)
+        labels = (leg - np.array(box.lowest, dtype=float)[:, None]).astype(int)
+        within = np.ravel_multi_index(tuple(labels), box.sizes)
+        if box.mask != 1:
+            listed = np.ravel_multi_index(tuple(box.all_labels().T), box.sizes)
+            kept, within = kept & np.isin(within, listed), np.searchsorted(listed, within)
         numbers.append(sum(counts[: encoding.index(s)]) + within)
     actions = [1] * len(term.outgoing) + [0] * len(term.incoming)
-    kept = np.isfinite(values) & (values != 0)  # a pole can only be on a move that is not allowed
     for row, value in zip(np.transpose(numbers)[kept].tolist(), values[kept].tolist(), strict=True):
         yield tuple(zip(row, actions, strict=True)), value if value.imag else value.real
 

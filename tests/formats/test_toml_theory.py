@@ -29,6 +29,13 @@ def test_examples(name, overrides, build):
     np.testing.assert_allclose(h.spectrum(), build().spectrum(), atol=1e-12)
 
 
+@pytest.mark.parametrize("name", ["phi4", "phi4_transverse", "spin_flip", "double_well"])
+def test_files_of_version_1_still_open(name):
+    path = Path(__file__).parent / "version_1" / f"{name}.toml"
+    assert path.read_text(encoding="utf-8").startswith("version = 1\n")
+    assert fb.load(path) == fb.load(EXAMPLES / path.name)
+
+
 def test_overrides(load):
     K = sympy.Symbol("K")
     assert load(PHI4, K=K).encoding == fb.models.phi4_light_front(K).encoding
@@ -49,7 +56,7 @@ def test_overrides(load):
         PHI4.replace(" = ", "\u00a0= "),
         PHI4.replace("^", "**"),
         PHI4.replace(" - ", " \u2013 "),
-        PHI4.replace("version = 1", 'version = "1"').replace("K = 6", 'K = "6"'),
+        PHI4.replace("version = 2", 'version = "2"').replace("K = 6", 'K = "6"'),
         PHI4.replace("coupling", "lambda"),
         PHI4.replace("coupling", "λ").replace("λ =", '"λ" ='),
         PHI4.replace("mass = 1.0", 'mass = "1.0D0"'),
@@ -68,8 +75,8 @@ def test_spelling_changes_nothing(load, content):
 @pytest.mark.parametrize(
     "old, new, message",
     [
-        ("version = 1", "", "no version"),
-        ("version = 1", "version = 2", "line 1: version = 2 is not supported"),
+        ("version = 2", "", "no version"),
+        ("version = 2", "version = 3", "line 1: version = 3 is not supported"),
         ("[sector]", "[sectors]", "line 17: unknown key 'sectors'; did you mean 'sector'"),
         ("max_modes", "Max_Mode", "line 14: unknown key 'Max_Mode'; did you mean 'max_modes'"),
         ("add_adjoint", "adjoint", "line 33: .*did you mean 'add_adjoint'"),

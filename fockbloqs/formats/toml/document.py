@@ -105,6 +105,8 @@ class Node:
         try:
             yield
         except FockbloqsError as error:
+            if re.match(r"line \d+: ", str(error)):
+                raise
             kind = LimitError if isinstance(error, LimitError) else FormatError
             raise self.error(str(error), kind) from None
 
@@ -136,15 +138,16 @@ def _key_lines(text: str) -> dict[KeyPath, int]:
     table: KeyPath = ()
     for number, line in enumerate(text.split("\n"), 1):
         if header := re.match(r"""\s*(\[\[?)([\w\s."'-]+)\]\]?\s*(#|$)""", line):
-            table = _keys(header[2])
+            table, keys = (), _keys(header[2])
+            for depth, name in enumerate(keys, 1):
+                table = (*table, name)
+                lines.setdefault(table, number)
+                if header[1] == "[[" and depth == len(keys):
+                    entries[table] += 1
+                if table in entries:
+                    table = (*table, entries[table] - 1)
             lines.setdefault(table, number)
-            if header[1] == "[[":
-                entries[table] += 1
-                table = (*table, entries[table] - 1)
-            elif table[:1] in entries:
-                table = (table[0], entries[table[:1]] - 1, *table[1:])
-            lines.setdefault(table, number)
-        elif key := re.match(r"""([\w\s."'-]+)=""", line):
+        elif key := re.match(r"""([\w\s."'(),-]+)=""", line):
             lines.setdefault(table + _keys(key[1])[:1], number)
     return lines
 

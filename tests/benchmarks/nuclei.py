@@ -1,0 +1,33 @@
+"""The time and memory that the five lowest levels of magnesium-24 take, with USDB.
+
+Run as `python tests/benchmarks/nuclei.py usdb.snt`, with the file from KSHELL's `snt/` folder.
+"""
+
+import resource
+import sys
+import time
+
+import numpy as np
+
+import fockbloqs as fb
+
+LEVELS = [-87.1044, -85.6021, -82.9883, -82.732, -82.0294]
+"""In MeV, from the example that comes with CoSMo (alvolya/cosmo, commit 29ba8f42)."""
+
+
+def main(path):
+    start, cpu = time.perf_counter(), time.process_time()
+    levels = fb.load(path, protons=4, neutrons=4).spectrum(5)
+    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    print(f"levels: {levels.round(4)} MeV")
+    print(f"{seconds:.0f} s, of which {cpu:.0f} s on the processor, and {peak / 1e9:.2f} GB")
+    np.testing.assert_allclose(levels, LEVELS, atol=1e-3, rtol=0)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])
