@@ -56,6 +56,7 @@ class FlatCircuit:
         angles: In radians, and zero where a gate has none.
         n_qubits: All wires. Those outside the registers are scratch, zero at both ends.
         registers: The wires of each register, most significant first.
+        gradients: The wires of each phase gradient that the circuit must be given.
     """
 
     kinds: np.ndarray = attrs.field(converter=_kinds)
@@ -63,6 +64,7 @@ class FlatCircuit:
     angles: np.ndarray = attrs.field(converter=_angles)
     n_qubits: int
     registers: Mapping[str, tuple[int, ...]] = attrs.field(factory=dict)
+    gradients: tuple[tuple[int, ...], ...] = ()
 
     @property
     def n_gates(self) -> int:

@@ -13,6 +13,9 @@ import cachetools
 import numpy as np
 from qualtran import Bloq, DecomposeNotImplementedError, DecomposeTypeError
 
+from fockbloqs.arithmetic.phase_gradient import AddIntoGradient
+from fockbloqs.building import Gate
+from fockbloqs.building.builder import RESOURCE
 from fockbloqs.building.described import Inverse, describe, has_symbols, tally
 from fockbloqs.building.operations import Allocate, Apply, Call, Free
 from fockbloqs.circuits.flat import ALLOCATE, FREE, NO_WIRE, FlatCircuit
@@ -71,7 +74,16 @@ def flatten(bloq: Bloq) -> FlatCircuit:
             circuit = _circuit(bloq)
     except (DecomposeNotImplementedError, DecomposeTypeError) as error:
         raise FockbloqsError(f"cannot write out the gates of {bloq}: {error}") from error
-    return attrs.evolve(circuit, registers=dict(circuit.registers))
+    return attrs.evolve(circuit, registers=dict(circuit.registers), gradients=_inputs(circuit))
+
+
+def _inputs(circuit: FlatCircuit) -> tuple[tuple[int, ...], ...]:
+    """The gradients that the circuit does not prepare. A lone one fills `resource`."""
+    resource, gradients = circuit.registers.get(RESOURCE, ()), circuit.gradients
+    if len(gradients) == 1 and gradients[0] == resource[: len(gradients[0])]:
+        gradients = (resource,)
+    split = circuit.wires[circuit.kinds == int(Gate.H), 0] if gradients else ()
+    return tuple(gradient for gradient in gradients if not np.isin(gradient, split).all())
 
 
 def as_flat(circuit: Bloq | FlatCircuit) -> FlatCircuit:
@@ -111,7 +123,9 @@ def _circuit(bloq: Bloq) -> FlatCircuit:
         np.empty((steps, 3), np.int32),
         np.empty(steps),
     )
-    stop = 0
+    stop, own = 0, sum(map(len, registers.values()))
+    adder = bloq.bloq if isinstance(bloq, Inverse) else bloq
+    gradients = {registers[RESOURCE]} if isinstance(adder, AddIntoGradient) else set()
     for piece, part in zip(pieces, parts, strict=True):
         rows = slice(stop, stop := stop + len(part.kinds))
         kinds[rows], angles[rows] = part.kinds, part.angles
@@ -119,9 +133,11 @@ def _circuit(bloq: Bloq) -> FlatCircuit:
             names = _wire_names(piece, part)
             n_qubits = max(n_qubits, max(names) + 1)
             wires[rows] = np.array(names, np.int32)[part.wires]
+            gradients.update(tuple(names[wire] for wire in found) for found in part.gradients)
         else:
             wires[rows] = part.wires
-    return FlatCircuit(kinds, wires, angles, n_qubits, registers)
+    widest = {g[0]: g for g in sorted(sorted(gradients), key=len) if max(g) < own}
+    return FlatCircuit(kinds, wires, angles, n_qubits, registers, tuple(widest.values()))
 
 
 def _wire_names(site: _Site, inner: FlatCircuit) -> list[int]:

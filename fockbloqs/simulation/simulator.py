@@ -103,7 +103,8 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
             state = self._initial(initial_state, len(read.qubits))
             record = cirq.ClassicalDataDictionaryStore()
             self._execute([*read.steps, *read.final_measurements], state, record)
-            latest = {str(k): np.array(bits[-1], np.uint8) for k, bits in record.records.items()}
+            state.expand_gradients(range(state.n_qubits))
+            latest = {str(k): np.array(bits[-1], np.int8) for k, bits in record.records.items()}
             yield SparseResult(resolver, latest, state, read.qubits)
 
     def run_sweep_iter(
@@ -138,9 +139,10 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
             record = cirq.ClassicalDataDictionaryStore()
             self._execute(steps[shared:], state, record)
             instances = {
-                str(key): [np.array([bits], np.uint8) for bits in all_bits]
+                str(key): [np.array([bits], np.int8) for bits in all_bits]
                 for key, all_bits in record.records.items()
             }
+            state.expand_gradients(wire for step in final for wire in step.wires)
             picks = self._pick(state, shots)
             for step in final:
                 bits = self._reported(step.gate, state.bits(step.wires, picks))
@@ -159,32 +161,33 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
             elif isinstance(step, Reset):
                 if self._measure(state, [step.wire]).any():
                     wires = [[step.wire, NO_WIRE, NO_WIRE]]
-                    state.apply(FlatCircuit([Gate.X], wires, [0], state.n_qubits))
+                    state.apply(FlatCircuit([Gate.X], wires, [0], state.n_qubits), expand=False)
             elif isinstance(step, Conditional):
                 if all(condition.resolve(record) for condition in step.conditions):
                     self._execute(step.steps, state, record)
             else:
-                state.apply(step)
+                state.apply(step, expand=False)
 
     def _pick(self, state: SparseState, count: int) -> np.ndarray:
         weights = np.abs(state.amplitudes) ** 2
         return self._random.choice(len(weights), count, p=weights / weights.sum())
 
     def _measure(self, state: SparseState, wires: list[int]) -> np.ndarray:
+        state.expand_gradients(wires)
         bits = state.bits(wires, self._pick(state, 1))
         state.collapse(wires, bits[0].tolist())
         return bits
 
     def _reported(self, gate: cirq.MeasurementGate, bits: np.ndarray) -> np.ndarray:
         """Each row of outcomes after the gate's confusion map and its invert mask."""
-        reported = bits.copy()
+        reported = bits.astype(np.int8)
         for columns, confusion in gate.confusion_map.items():
             for true, row in zip(bits[:, columns], reported, strict=True):
                 value = self._random.choice(
                     len(confusion), p=confusion[cirq.big_endian_bits_to_int(true)]
                 )
                 row[list(columns)] = cirq.big_endian_int_to_bits(value, bit_count=len(columns))
-        return reported ^ np.array(gate.full_invert_mask(), np.uint8)
+        return reported ^ np.array(gate.full_invert_mask(), np.int8)
 
     def _initial(self, given: Any, n_qubits: int) -> SparseState:
         if given is None or isinstance(given, numbers.Integral):

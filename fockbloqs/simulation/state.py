@@ -7,12 +7,14 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import attrs
 import numpy as np
 
 from fockbloqs.building import Gate
-from fockbloqs.circuits.flat import FREE, FlatCircuit
+from fockbloqs.circuits.flat import ALLOCATE, FREE, FlatCircuit
 from fockbloqs.errors import LimitError, SimulationError
-from fockbloqs.simulation import kernels
+from fockbloqs.simulation import gradients, kernels
+from fockbloqs.simulation.gradients import Gradient
 
 MAX_BYTES = 4 * 2**30
 """The default limit on a state's memory, with the room that a Hadamard needs to work on it."""
@@ -24,6 +26,8 @@ _INT64_BITS = 63
 
 class SparseState:
     """Bit strings and their amplitudes, bit-sliced as `kernels` describes.
+
+    A phase gradient is kept apart, with its wires at zero, for as long as gates only add into it.
 
     Args:
         n_qubits: The wires, all zero until `write` is called.
@@ -38,6 +42,9 @@ class SparseState:
         self._alive = np.zeros(0, np.uint64)
         self._amplitudes = np.zeros(0, complex)
         self._used = np.zeros(0, bool)
+        self._gradients: list[Gradient] = []
+        self._supplied: list[Gradient] = []  # Those that no gate prepared.
+        self._additions = 0
         count = len(amplitudes)
         self._reserve(n_qubits, -(-count // 64))
         self._words = -(-count // 64)
@@ -90,25 +97,120 @@ class SparseState:
     def collapse(self, wires: Sequence[int], outcome: Iterable[int]) -> None:
         """Keep the branches on which the wires hold these bits, and normalise."""
         rows = [(0, wire, bit) for wire, bit in zip(wires, outcome, strict=True)]
-        self._run(_NO_GATES, np.array(rows, np.int64).reshape(-1, 3))
+        self._project(rows)
         self._amplitudes[: 64 * self._words] /= np.linalg.norm(self.amplitudes)
 
-    def apply(self, circuit: FlatCircuit, postselect: Sequence[int] = ()) -> None:
+    def _project(self, rows: list[tuple[int, int, int]]) -> None:
+        self._run(_NO_GATES, np.array(rows, np.int64).reshape(-1, 3), 0, 0)
+
+    def apply(
+        self, circuit: FlatCircuit, postselect: Sequence[int] = (), *, expand: bool = True
+    ) -> None:
         """Run the gates, and keep only the branches that end with zero on `postselect`.
 
+        Each of the circuit's `gradients` that was not written to is supplied, and reads as zero.
+        Without `expand`, one that the gates prepare reads as zero too, until `expand_gradients`.
+
         Raises:
-            SimulationError: If a freed wire or the target of an And is not what it should be.
+            SimulationError: If a freed wire or the target of an And is not what it should be, or
+                if gates on a supplied gradient are no addition.
         """
         _require_well_formed(circuit)
         self.widen(circuit.n_qubits)
-        self._run(circuit, _projections(circuit, postselect))
+        for gradient in circuit.gradients:
+            if gradient not in self._gradients and not self._used[list(gradient)].any():
+                self._gradients.append(gradient)
+                self._supplied.append(gradient)
         phase = circuit.global_phase - math.fsum(circuit.angles[circuit.kinds == int(Gate.RZ)]) / 2
+        late = self._follow_gradients(circuit, postselect)
+        self.expand_gradients(range(self.n_qubits) if expand else late)
+        if late:
+            self._project([(0, wire, 0) for wire in late])
         if phase:
             self._amplitudes[: 64 * self._words] *= np.exp(1j * phase)
 
-    def _run(self, circuit: FlatCircuit, projections: np.ndarray) -> None:
+    def expand_gradients(self, wires: Iterable[int]) -> None:
+        """Give its branches to each gradient that gates have prepared on any of these wires."""
+        wanted = set(wires)
+        for gradient in [g for g in self._gradients if g not in self._supplied and wanted & set(g)]:
+            self._gradients.remove(gradient)
+            gates = gradients.preparation(gradient, self.n_qubits)
+            self._run(gates, _NO_PROJECTIONS, 0, len(gates.kinds))
+
+    def _follow_gradients(self, circuit: FlatCircuit, postselect: Sequence[int]) -> list[int]:
+        """Run all but the gates that make or unmake gradients; return their wires to postselect."""
+        supplied = {wire for gradient in self._supplied for wire in gradient}
+        projections = _projections(circuit, [wire for wire in postselect if wire not in supplied])
+        step, late = 0, []
+        if runs := gradients.candidate_runs(circuit):
+            kinds = circuit.kinds.copy()
+            circuit = attrs.evolve(circuit, kinds=kinds)
+        for run in runs:
+            self._run_adding(circuit, projections, step, run.start)
+            step = run.start
+            change = gradients.change_in(circuit, run, self._gradients, self._is_zero)
+            if change is None:
+                continue
+            wires = [wire for gradient in change.ended + change.begun for wire in gradient]
+            rows = slice(run.start, run.stop)
+            kinds[rows][np.isin(circuit.wires[rows, 0], wires)] = ALLOCATE
+            self._gradients = [g for g in self._gradients if g not in change.ended] + change.begun
+            self._supplied = [g for g in self._supplied if g not in change.ended]
+            self._amplitudes[: 64 * self._words] *= change.phase
+            deferred = np.isin(projections[:, 1], wires)
+            late += projections[deferred, 1].tolist()
+            projections = projections[~deferred]
+        self._run_adding(circuit, projections, step, len(circuit.kinds))
+        return late
+
+    def _is_zero(self, wire: int) -> bool:
+        return not (self._bits[wire, : self._words] & self._alive[: self._words]).any()
+
+    def _run_adding(
+        self, circuit: FlatCircuit, projections: np.ndarray, step: int, limit: int
+    ) -> None:
+        """Run some steps, with a phase in place of each addition into a gradient."""
         gates = circuit.kinds, circuit.wires, circuit.angles
-        step, threads = 0, _threads()
+        depths = np.array([(w, j) for g in self._gradients for j, w in enumerate(g)][::-1], int)
+        held = np.isin(np.arange(self.n_qubits + 1), depths[:, :1] if self._gradients else ())
+        while self._gradients:
+            start, stop = kernels.next_addition(circuit.kinds, circuit.wires, step, limit, held)
+            self._run(circuit, projections, step, start)
+            if start == limit or self._words == 0:
+                return
+            status, self._additions = kernels.NO_ADDITION, self._additions + 1
+            if stop > start:
+                arrays = self._bits, self._alive, self._turns, self._amplitudes, self._used
+                status = kernels.add(
+                    *arrays, self._words, *gates, start, stop, depths, self._additions
+                )
+            if status != stop:
+                self._give_up_gradients(circuit, start, max(stop, start + 1), status)
+                self._run_adding(circuit, projections, start, limit)
+                return
+            _postpone(projections, circuit, start, stop)
+            step = stop
+        self._run(circuit, projections, step, limit)
+
+    def _give_up_gradients(self, circuit: FlatCircuit, start: int, stop: int, status: int) -> None:
+        """Hold in full the gradients on which these steps do something other than add."""
+        wires = set(circuit.wires[start:stop].ravel().tolist())
+        touched = [gradient for gradient in self._gradients if wires & set(gradient)]
+        bits = sum(map(len, touched))
+        too_many = len(self.amplitudes) << bits > 64 * self._most_words(self.n_qubits)
+        if too_many or set(touched) & set(self._supplied):
+            if status != kernels.NO_ADDITION:
+                raise _broken_promise(circuit, status)
+            raise SimulationError(
+                f"steps {start:,} to {stop - 1:,} of {len(circuit.kinds):,} act on a phase "
+                f"gradient and are no addition into it; its 2**{bits} branches are not simulated"
+            )
+        self.expand_gradients(wires)
+
+    def _run(self, circuit: FlatCircuit, projections: np.ndarray, step: int, stop: int) -> None:
+        gates = circuit.kinds[:stop], circuit.wires[:stop], circuit.angles[:stop]
+        projections = projections[: projections[:, 0].searchsorted(stop, "right")]
+        threads = _threads()
         while True:
             arrays = self._bits, self._alive, self._turns, self._amplitudes
             status, step, self._words, detail = kernels.run(
@@ -135,10 +237,11 @@ class SparseState:
             ]
         return min(job.result() for job in jobs)
 
+    def _most_words(self, n_qubits: int) -> int:
+        return min(self.max_bytes // _word_bytes(n_qubits), _MAX_WORDS)
+
     def _reserve(self, n_qubits: int, words: int) -> None:
-        # Bits twice, for a Hadamard's keys or a move; then amplitudes, pairs and the hash table.
-        word_bytes = 16 * n_qubits + 64 * 48
-        most = min(self.max_bytes // word_bytes, _MAX_WORDS)
+        word_bytes, most = _word_bytes(n_qubits), self._most_words(n_qubits)
         if words > most:
             raise LimitError(
                 f"the state needs room for {64 * words:,} branches of {n_qubits:,} qubits, about "
@@ -168,6 +271,12 @@ class SparseState:
 
 
 _NO_GATES = FlatCircuit([], np.zeros((0, 3)), [], 0)
+_NO_PROJECTIONS = np.zeros((0, 3), np.int64)
+
+
+def _word_bytes(n_qubits: int) -> int:
+    """Bits twice, for a Hadamard's keys or a move; then amplitudes, pairs and the hash table."""
+    return 16 * n_qubits + 64 * 48
 
 
 def _extended(array: np.ndarray, length: int) -> np.ndarray:
@@ -198,9 +307,18 @@ def _require_well_formed(circuit: FlatCircuit) -> None:
 def _projections(circuit: FlatCircuit, wires: Sequence[int]) -> np.ndarray:
     """Rows of (step, wire, value): the first point at which each wire's final zero is decided."""
     if not len(wires):
-        return np.zeros((0, 3), np.int64)
+        return _NO_PROJECTIONS
     rows = kernels.last_changes(circuit.kinds, circuit.wires, circuit.n_qubits)[list(wires)]
     return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def _postpone(projections: np.ndarray, circuit: FlatCircuit, start: int, stop: int) -> None:
+    """Move the projections that fall inside these steps to their end."""
+    first, last = np.searchsorted(projections[:, 0], (start + 1, stop))
+    for row in projections[first:last]:
+        rest = slice(row[0], stop)
+        flips = (circuit.kinds[rest] == int(Gate.X)) & (circuit.wires[rest, 0] == row[1])
+        row[0], row[2] = stop, row[2] ^ flips.sum() & 1
 
 
 def _broken_promise(circuit: FlatCircuit, step: int) -> SimulationError:

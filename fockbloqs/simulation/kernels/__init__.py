@@ -7,6 +7,7 @@ is set. `turns` holds three more rows, a count of eighth turns not yet multiplie
 amplitudes. `used[wire]` is False where a row is known to be all zero.
 """
 
+from fockbloqs.simulation.kernels.additions import NO_ADDITION, add, next_addition
 from fockbloqs.simulation.kernels.common import BLOCK
 from fockbloqs.simulation.kernels.gates import first_malformed, last_changes, sweep
 from fockbloqs.simulation.kernels.running import BROKEN, DONE, GROW, SHARE, run
@@ -16,9 +17,12 @@ __all__ = [
     "BROKEN",
     "DONE",
     "GROW",
+    "NO_ADDITION",
     "SHARE",
+    "add",
     "first_malformed",
     "last_changes",
+    "next_addition",
     "run",
     "sweep",
 ]
