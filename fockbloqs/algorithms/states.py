@@ -15,7 +15,6 @@ from fockbloqs.errors import EncodingError, FockbloqsError
 from fockbloqs.planning.arguments import require_hamiltonian
 from fockbloqs.sizes import Size, is_symbolic
 from fockbloqs.theory import FockState, Hamiltonian
-from fockbloqs.theory.state import components
 
 Superposition: TypeAlias = tuple[tuple[FockState, complex], ...]
 
@@ -44,31 +43,6 @@ class _Normalised(tuple):
     """What `superposition` returns, and so need not check again."""
 
 
-def require_in_sector(hamiltonian: Hamiltonian, state: FockState) -> None:
-    """Raise `EncodingError` unless the state is in the basis, which is not listed to find out."""
-    encoding = hamiltonian.encoding
-    if hamiltonian._sector.is_symbolic:
-        return
-    modes = encoding.decode(encoding.encode(state)).modes
-    found, wanted = {}, {}
-    for axis, total in enumerate(hamiltonian.total_momentum):
-        if total is not None:
-            name = "momentum" if encoding.dimensions == 1 else f"momentum on axis {axis}"
-            found[name], wanted[name] = sum(components(k)[axis] * n for _, k, n in modes), total
-            if encoding.conservation[axis] == "modular":
-                found[name] %= encoding.sizes(encoding.species[0])[axis]
-    for charge, total in hamiltonian.charges.items():
-        carried = {s.name: s.charges.get(charge, 0) for s in encoding.species}
-        name = f"charge {charge}"
-        found[name], wanted[name] = sum(carried[s] * n for s, _, n in modes), total
-    for name, total in wanted.items():
-        if found[name] != total:
-            raise EncodingError(
-                f"{state} has {name} = {found[name]} but the sector has {total}; "
-                "pick a state of h.basis(), or build H on this state's sector"
-            )
-
-
 @attrs.frozen(cache_hash=True)
 class PrepareFockState(DescribedBloq):
     """|0⟩ → Σ amplitude·|F⟩, normalised, exactly and with its phase.
@@ -89,7 +63,7 @@ class PrepareFockState(DescribedBloq):
 
     def __attrs_post_init__(self) -> None:
         for state, _ in self.state:
-            require_in_sector(self.hamiltonian, state)
+            self.hamiltonian._sector.require(state)
         if not self.hamiltonian.encoding.is_symbolic and len(set(self._values)) < len(self.state):
             raise EncodingError("one state is listed both by names and by numbers; use one form")
 

@@ -22,7 +22,7 @@ import sympy
 from fockbloqs.bounds.magnitude import Part, magnitude_bound
 from fockbloqs.sizes import Real, Size, is_symbolic, largest, plain
 from fockbloqs.steps.shared.legs import kinds_value
-from fockbloqs.steps.shared.moves import Legs, Pattern, moves_of, splittings
+from fockbloqs.steps.shared.moves import Legs, Pattern, moves_of, pattern_of, splittings
 from fockbloqs.steps.shared.partitions import choose, greater, is_at_most, lesser, may_repeat
 from fockbloqs.theory import Hamiltonian, Species
 from fockbloqs.theory.coefficients import Tensor, evaluate
@@ -53,8 +53,9 @@ class Quantity(NamedTuple):
 
 
 class Contribution(NamedTuple):
-    """A formula to add for each choice of slots, in increasing order, of the `spectators`."""
+    """A formula to add on a pattern's moves, for each sorted choice of the spectators' slots."""
 
+    pattern: Pattern
     spectators: Legs
     expression: sympy.Expr
     variables: tuple[Variable, ...]
@@ -63,7 +64,10 @@ class Contribution(NamedTuple):
 
 
 class Element(NamedTuple):
-    """The matrix elements of one pattern, with bounds on their real and imaginary parts."""
+    """The matrix elements of one pattern, with bounds on their real and imaginary parts.
+
+    If its moves may change the momentum, the terms that conserve it have a narrower pattern.
+    """
 
     pattern: Pattern
     contributions: tuple[Contribution, ...]
@@ -72,8 +76,8 @@ class Element(NamedTuple):
     @property
     def summands(self) -> Size:
         """The most formulas that are added for one pair of states."""
-        counts = {len(contribution.spectators) for contribution in self.contributions}
-        return sum(choose(self.pattern.encoding.max_modes, count) for count in sorted(counts))
+        kinds = dict.fromkeys((one.pattern, len(one.spectators)) for one in self.contributions)
+        return sum(choose(self.pattern.encoding.max_modes, count) for _, count in kinds)
 
 
 @lru_cache(maxsize=256)
@@ -87,11 +91,21 @@ def elements_of(hamiltonian: Hamiltonian, tables: bool) -> tuple[Element, ...]:
     readings = defaultdict(list)
     for term in hamiltonian.terms:
         for incoming, outgoing, spectators in splittings(hamiltonian, term):
-            readings[incoming, outgoing].append((term, spectators))
+            conserves = term.conserves or not (incoming or outgoing)
+            readings[incoming, outgoing, conserves].append((term, spectators))
+
+    def element(pattern: Pattern) -> Element:
+        sides = pattern.incoming, pattern.outgoing
+        conserves = pattern.encoding == hamiltonian.encoding
+        found = _Formulas(hamiltonian, pattern, tables).element(readings[*sides, conserves])
+        if conserves or not (narrow := pattern_of(hamiltonian, *sides, conserves=True)):
+            return found
+        more = _Formulas(hamiltonian, narrow, tables).element(readings[*sides, True])
+        bounds = {part: found.bounds[part] + more.bounds[part] for part in PARTS}
+        return Element(pattern, found.contributions + more.contributions, bounds)
+
     return tuple(
-        _Formulas(hamiltonian, pattern, tables).element(
-            readings[pattern.incoming, pattern.outgoing]
-        )
+        element(pattern)
         for pattern in (diagonal, *moves.patterns)
         if kinds_value(moves, pattern.incoming) >= kinds_value(moves, pattern.outgoing)
     )
@@ -221,7 +235,9 @@ class _Formulas:
             {symbol: sympy.S(lowest) for symbol, lowest, size in variables.values() if size == 1}
         )
         used = {q: v for q, v in variables.items() if v[0] in expression.free_symbols}
-        return Contribution(modes, expression, tuple(used.values()), tuple(used), parts)
+        return Contribution(
+            self.pattern, modes, expression, tuple(used.values()), tuple(used), parts
+        )
 
     # Bounds
 

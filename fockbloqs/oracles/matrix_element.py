@@ -17,7 +17,7 @@ from fockbloqs.bounds.magnitude import Part
 from fockbloqs.building import Builder, DescribedBloq, Wire, Wires
 from fockbloqs.errors import FockbloqsError, LimitError
 from fockbloqs.oracles.contributions import PARTS, Contribution, Element, elements_of, largest_bound
-from fockbloqs.oracles.move import Move
+from fockbloqs.oracles.read_move import Move
 from fockbloqs.planning.arguments import require_hamiltonian
 from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic, largest, log2, plain
 from fockbloqs.steps.shared.partitions import choose, greater
@@ -118,15 +118,18 @@ class MatrixElement(DescribedBloq):
             if self.is_complex:
                 integers.flip(c, totals["imag"], move.reversed)
         for element in self._elements:
-            with c.record() as matching:
-                active = move.has_pattern(element.pattern)
-            for contribution in element.contributions:
-                self._add(c, move, contribution, self.eps / self._shares(element), active, totals)
-            if not element.pattern.incoming and self._constant != 0:
-                steps = self._constant / self.unit
-                steps = steps if is_symbolic(steps) else round(steps)
-                integers.add_constant(c, totals["real"], steps, active)
-            c.undo(matching)
+            error = self.eps / self._shares(element)
+            for pattern in dict.fromkeys(x.pattern for x in (element, *element.contributions)):
+                with c.record() as matching:
+                    active = move.has_pattern(pattern)
+                for contribution in element.contributions:
+                    if contribution.pattern == pattern:
+                        self._add(c, move, contribution, error, active, totals)
+                if not pattern.incoming and self._constant != 0:
+                    steps = self._constant / self.unit
+                    steps = steps if is_symbolic(steps) else round(steps)
+                    integers.add_constant(c, totals["real"], steps, active)
+                c.undo(matching)
         c.undo(reading)
 
     def _add(

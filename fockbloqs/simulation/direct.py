@@ -59,15 +59,17 @@ def simulate(
 
     Args:
         circuit: A bloq, or its flat gates.
-        values: An unsigned integer for each register; those left out are zero. For a
-            superposition, sequences with an entry for each branch.
+        values: An unsigned integer for each register; those left out are zero, but for a phase
+            gradient, which is supplied and reads as zero. For a superposition, sequences with an
+            entry for each branch.
         amplitudes: The amplitude of each branch of a superposition, taken as given.
         postselect: Registers to project onto zero at the end, without normalising. Each qubit
             is projected as soon as no later gate can change it, which keeps the state small.
         max_bytes: The most memory that the state may take.
 
     Raises:
-        SimulationError: If a freed qubit or the target of an And is not what it should be.
+        SimulationError: If a freed qubit or the target of an And is not what it should be, or if
+            the gates on such a gradient are no addition.
         LimitError: If the state would pass `max_bytes`.
     """
     flat = as_flat(circuit)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from fockbloqs.algorithms import DysonSeries, PhaseEstimation, TimeEvolution
-from fockbloqs.algorithms.states import require_in_sector, superposition
+from fockbloqs.algorithms.states import superposition
 from fockbloqs.errors import FockbloqsError, SimulationError
 from fockbloqs.simulation import walks
 from fockbloqs.simulation.direct import Branches, simulate
@@ -131,7 +131,7 @@ def vector_of(h: Hamiltonian, state: Any) -> np.ndarray:
     rows = {h.encoding.encode(s): row for row, s in enumerate(basis)}
     vector = np.zeros(len(basis), complex)
     for fock_state, amplitude in superposition(state):
-        require_in_sector(h, fock_state)
+        h._sector.require(fock_state)
         vector[rows[h.encoding.encode(fock_state)]] += amplitude
     return vector
 

@@ -150,10 +150,10 @@ class EraseIndex(Step):
             return
         table, added = _Entries(pattern), legs(self._moves, outgoing)
         with c.record() as shifting:
-            table_rows(c, pattern, totals)
+            rows = table_rows(c, pattern, totals)
         indexed, counted = ([added[leg].labels[axis] for leg, axis in x] for x in table.labels)
         entry = entry[: bits_for(pattern.entries)]
-        look_up(c, table, [*totals, *indexed], entry, active)
+        look_up(c, table, [*rows, *indexed], entry, active)
         for label in counted:
             _add_position(c, ctrl=active, entry=entry, label=label)
         c.undo(shifting)

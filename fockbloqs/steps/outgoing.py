@@ -8,6 +8,7 @@ from fockbloqs.arithmetic.lookup import look_up
 from fockbloqs.building import Builder, Wires
 from fockbloqs.sizes import Size
 from fockbloqs.steps.shared.base import Flags, Step
+from fockbloqs.steps.shared.charges import keeps_charge
 from fockbloqs.steps.shared.legs import has_pattern, leg, legs, table_rows, total_labels
 from fockbloqs.steps.shared.log_local import log_local
 from fockbloqs.steps.shared.moves import Pattern
@@ -27,7 +28,10 @@ class _Outgoing(Table):
 
     def values(self) -> np.ndarray:
         table = np.zeros(self.shape, dtype=object)
+        boxes = [self.pattern.encoding.box(species) for species in self.pattern.outgoing]
         for row, entry, modes in self.pattern.table():
+            if not all(box.holds(labels) for box, labels in zip(boxes, modes, strict=True)):
+                continue
             value = 1
             for labels in modes:
                 for label, bits in zip(labels, self.pattern.encoding.momentum_bits, strict=True):
@@ -49,7 +53,8 @@ class LookUpOutgoing(Step):
         incoming: R, which is kept.
         entry: i, which is kept.
         outgoing: Has the species of the outgoing particles, and gets their momenta.
-        flag: Becomes non-zero if there is no such entry, or if it shares a mode with R.
+        flag: Becomes non-zero if there is no such entry, if it shares a mode with R, or if its
+            charges differ from R's.
     """
 
     _registers = ("incoming", "entry", "outgoing", "flag")
@@ -67,23 +72,29 @@ class LookUpOutgoing(Step):
         for pattern in moves.patterns:
             with c.record() as selection:
                 active = has_pattern(c, moves, pattern, incoming, outgoing)
-                table_rows(c, pattern, totals)
+                rows = table_rows(c, pattern, totals)
                 listed = c.qubit()
                 _check_range(
                     c,
                     (*pattern.rows, pattern.entries),
-                    tuple(axis.width for axis in (*totals, entry)),
+                    tuple(axis.width for axis in (*rows, entry)),
                     ctrl=active,
-                    position=Wires.join(*totals, entry),
+                    position=Wires.join(*rows, entry),
                     inside=listed,
                 )
             momenta = [one.momentum for one in legs(moves, outgoing)[: len(pattern.outgoing)]]
             c.x(flags.unlisted, active)
             target = Wires.join(flags.unlisted, *momenta)
-            look_up(c, _Outgoing(pattern), [*totals, entry], target, listed)
+            look_up(c, _Outgoing(pattern), [*rows, entry], target, listed)
             c.undo(selection)
         c.undo(summing)
         self._check_disjoint(c, incoming, outgoing, flags)
+        if moves.charges:
+            with c.record() as test:
+                kept = [keeps_charge(c, moves, name, incoming, outgoing) for name in moves.charges]
+            c.x(flags.charged[0], *kept)
+            c.x(flags.charged[0])
+            c.undo(test)
 
     def _check_disjoint(self, c: Builder, incoming: Wires, outgoing: Wires, flags: Flags) -> None:
         moves = self._moves

@@ -11,7 +11,6 @@ from theories import random_theory
 from two_levels import two_levels
 
 import fockbloqs as fb
-from fockbloqs.algorithms.states import require_in_sector
 from fockbloqs.errors import EncodingError, FockbloqsError
 from fockbloqs.simulation import decode_samples, evolve, momentum_distribution, occupations
 
@@ -54,10 +53,10 @@ def test_membership_of_the_sector_agrees_with_the_basis(seed):
     basis, everything = set(h.basis()), fb.Hamiltonian(h.encoding, []).basis()
     for state in itertools.chain(basis, everything[:300]):
         if state in basis:
-            require_in_sector(h, state)
+            h._sector.require(state)
         else:
             with pytest.raises(EncodingError, match="but the sector has"):
-                require_in_sector(h, state)
+                h._sector.require(state)
 
 
 def test_samples_from_cirq_decode_to_states():

@@ -9,7 +9,7 @@ from gates import assert_cost_matches_gates, run_classically
 from oracle_checks import THEORIES, assert_enumerates, neighbours
 
 import fockbloqs as fb
-from fockbloqs.steps import partitions
+from fockbloqs.steps.shared import partitions
 
 
 @pytest.mark.parametrize("K", range(1, 9))

@@ -35,11 +35,15 @@ class Flags(NamedTuple):
     """The `flag` register, most significant first: the reasons why an index can be invalid."""
 
     missing: Wires  # Per incoming leg: its slot has no such particle left.
-    unlisted: Wire  # A(Q, i) has no such entry.
+    unlisted: Wire  # A(Q, i) has no such entry, or one with a mode that the encoding lacks.
     returned: Wire  # A mode is both removed and added.
     blocked: Wires  # Per outgoing leg: its mode is full, or no slot is free.
+    charged: Wires  # If modes carry charges: the move changes one.
+    capped: Wires  # If there are caps: the new state passes one.
 
     @classmethod
     def of(cls, moves: Moves, flag: Wires) -> "Flags":
-        missing, middle, blocked = flag.fields(moves.legs, 2, moves.legs)
-        return cls(missing, middle[1], middle[0], blocked)
+        missing, middle, blocked, charged, capped = flag.fields(
+            moves.legs, 2, moves.legs, int(bool(moves.charges)), int(moves.capped)
+        )
+        return cls(missing, middle[1], middle[0], blocked, charged, capped)

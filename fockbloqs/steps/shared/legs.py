@@ -102,11 +102,13 @@ def _reduce(c: Builder, size: Size, *, total: Wires, wrapped: Wires) -> None:
     integers.add_constant(c, total, size, wrapped[0])
 
 
-def table_rows(c: Builder, pattern: Pattern, totals: Sequence[Wires]) -> None:
-    """Turn Q, in place, into its row of the pattern's tables."""
+def table_rows(c: Builder, pattern: Pattern, totals: Sequence[Wires]) -> list[Wires]:
+    """Turn Q, in place, into its row of the pattern's tables, and return that by axis."""
     for total, (low, _) in zip(totals, pattern.windows, strict=True):
         if low != 0:
             _subtract(c, low, total=total)
+    kinds = pattern.encoding.conservation
+    return [q[:0] if kind == "none" else q for q, kind in zip(totals, kinds, strict=True)]
 
 
 @log_local

@@ -5,7 +5,7 @@ species of both. Different moves lead to different states, whichever interaction
 """
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
@@ -35,7 +35,7 @@ class Pattern:
     """The net moves that remove and add particles of given species.
 
     Attributes:
-        encoding: The encoding.
+        encoding: The encoding, but conserving nothing if these moves may change the momentum.
         incoming: The species removed, in order.
         outgoing: The species added, in order.
         windows: Per axis, the range of Q, the sum of the incoming labels. On a modular axis Q is
@@ -122,10 +122,17 @@ class Moves:
     """All patterns of a Hamiltonian.
 
     Index 0 is the diagonal. The patterns follow in turn, each as offset + choice·entries + entry.
+    The patterns keep the momentum and the species' charges. The rest of the sector is tested.
+
+    Attributes:
+        charges: The charges that the sector fixes and that depend on the mode.
+        capped: Whether a move can pass a cap.
     """
 
     encoding: Encoding
     patterns: tuple[Pattern, ...]
+    charges: tuple[str, ...]
+    capped: bool
 
     @cached_property
     def offsets(self) -> tuple[Size, ...]:
@@ -164,7 +171,7 @@ class Moves:
             **dict.fromkeys(("emptied", "created"), legs),
             "index": bits_for(self.sparsity),
             "entry": self.entry_bits,
-            "flag": 2 * legs + 2 if legs else 0,
+            "flag": 2 * legs + 2 + bool(self.charges) + self.capped if legs else 0,
         }
 
 
@@ -172,14 +179,23 @@ class Moves:
 def moves_of(hamiltonian: Hamiltonian) -> Moves:
     """The patterns that the terms give, less those that plainly cannot occur."""
     encoding = hamiltonian.encoding
-    sides = {(i, o) for term in hamiltonian.terms for i, o, _ in splittings(hamiltonian, term)}
-    sides |= {(o, i) for i, o in sides}
+    free: dict[tuple[Legs, Legs], bool] = defaultdict(bool)
+    for term in hamiltonian.terms:
+        for incoming, outgoing, _ in splittings(hamiltonian, term):
+            free[incoming, outgoing] |= not term.conserves
+            free[outgoing, incoming] |= not term.conserves
 
     def order(pair: tuple[Legs, Legs]) -> list[tuple[int, list[int]]]:
         return [(len(side), [encoding.index(s) for s in side]) for side in pair]
 
-    patterns = (_pattern(hamiltonian, *pair) for pair in sorted(sides, key=order))
-    return Moves(encoding, tuple(p for p in patterns if p is not None))
+    patterns = (
+        pattern_of(hamiltonian, *pair, conserves=not free[pair]) for pair in sorted(free, key=order)
+    )
+    sector = hamiltonian._sector
+    charges = (n for n in sector.charges if any(q.constant is None for q in sector.carried(n)))
+    return Moves(
+        encoding, tuple(filter(None, patterns)), tuple(charges), bool(sector.biting_caps())
+    )
 
 
 def splittings(hamiltonian: Hamiltonian, term: Term) -> Iterator[tuple[Legs, Legs, Legs]]:
@@ -198,8 +214,12 @@ def splittings(hamiltonian: Hamiltonian, term: Term) -> Iterator[tuple[Legs, Leg
         )
 
 
-def _pattern(hamiltonian: Hamiltonian, incoming: Legs, outgoing: Legs) -> Pattern | None:
+def pattern_of(
+    hamiltonian: Hamiltonian, incoming: Legs, outgoing: Legs, *, conserves: bool
+) -> Pattern | None:
+    """The moves between these species, all or those that conserve momentum; None if none can."""
     encoding = hamiltonian.encoding
+    encoding = encoding if conserves else attrs.evolve(encoding, conservation="none")
     if incoming == outgoing and len(incoming) <= ("none" not in encoding.conservation):
         return None  # It could only put back what it took.
     windows, shifts = [], []
@@ -210,7 +230,9 @@ def _pattern(hamiltonian: Hamiltonian, incoming: Legs, outgoing: Legs) -> Patter
         shift = 0 if kind == "none" else plain(sympy.sympify(taken - given))
         if not is_symbolic(shift) and shift % 1:
             return None
-        low, high = _window(hamiltonian, axis, incoming, outgoing, shift)
+        low, high = (
+            (0, 0) if kind == "none" else _window(hamiltonian, axis, incoming, outgoing, shift)
+        )
         if is_at_most(high, low - 1):
             return None
         windows.append((low, high))
@@ -223,10 +245,8 @@ def _window(
     hamiltonian: Hamiltonian, axis: int, incoming: Legs, outgoing: Legs, shift: Size
 ) -> Window:
     encoding = hamiltonian.encoding
-    if encoding.conservation[axis] == "none":
-        return 0, 0
     if encoding.conservation[axis] == "modular":
-        size = encoding.sizes(encoding.species[0])[axis]
+        size = encoding.axis_period(axis)
         only = None if incoming and outgoing else -shift % size if incoming else 0
         return (0, size - 1) if only is None else (only, only)
     taken, given = (sum(encoding.sizes(s)[axis] - 1 for s in side) for side in (incoming, outgoing))

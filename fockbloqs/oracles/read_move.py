@@ -58,6 +58,8 @@ class Move:
         c, (removed, added) = self._c, self._sides.values()
         conditions = [has_pattern(c, self._moves, pattern, removed.particles, added.particles)]
         for axis, gap in self._gaps.items():
+            if pattern.encoding.conservation[axis] == "none":
+                continue
             shift, size = (
                 pattern.shifts[axis],
                 self._encoding.sizes(self._encoding.species[0])[axis],
