@@ -64,8 +64,9 @@ def _shows_intent(expr: sympy.Basic, legs: Sequence[sympy.Symbol], split: int) -
     if isinstance(expr, sympy.KroneckerDelta | sympy.Rel):
         return len(legs) == 2 or _is_of_imbalance(expr.args[0] - expr.args[1], legs, split)
     if isinstance(expr, sympy.Add | sympy.Mul):
-        own = expr.func(*(arg for arg in expr.args if arg.has(*legs)))
-        return _is_of_imbalance(own, legs, split)
+        own = [arg for arg in expr.args if arg.has(*legs)]
+        waves = [arg for arg in own if isinstance(arg, sympy.exp)]
+        return any(_is_of_imbalance(expr.func(*args), legs, split) for args in (own, waves) if args)
     return False
 
 
