@@ -29,8 +29,7 @@ _CHUNK = 1_000_000
 def sparse_matrix(basis: Basis, terms: Sequence[Term], constant: float) -> scipy.sparse.csr_array:
     """P H P in the order of the basis; real unless an element is complex."""
     sides = dict.fromkeys(side for term in terms for side in (term.outgoing, term.incoming))
-    remainders: dict[bytes, int] = {}
-    removals = {side: _removals(basis, side, remainders) for side in sides}
+    removals = _with_numbered_remainders({side: _removals(basis, side) for side in sides})
     classes = _momentum_classes(basis)
     joins = [
         _Join(removals[term.outgoing], removals[term.incoming], classes * term.conserves)
@@ -70,13 +69,13 @@ class _Removals:
     """
 
     state: Integers
-    remainder: Integers
+    remainder: NDArray[Any]
     multiset: Integers
     amplitude: NDArray[np.float64]
     multisets: Integers
 
 
-def _removals(basis: Basis, side: Sequence[Species], remainders: dict[bytes, int]) -> _Removals:
+def _removals(basis: Basis, side: Sequence[Species]) -> _Removals:
     encoding = basis.sector.encoding
     kinds = basis.modes.species[basis.slots]
     is_fermion = np.array([s.fermion for s in encoding.species])[kinds]
@@ -102,17 +101,43 @@ def _removals(basis: Basis, side: Sequence[Species], remainders: dict[bytes, int
     radix = int(basis.occupations.max()) + 1
     dtype = np.min_scalar_type(radix * len(basis.modes.species))
     contents = np.sort(((basis.slots * radix).astype(dtype)[state] + left) * (left > 0), axis=1)
-    remainder = _number_rows(contents.astype(dtype, copy=False), remainders)
     modes = basis.slots[state[:, None], taken]
-    multiset = _number_rows(np.column_stack([modes, np.zeros_like(state)]), {})
-    _, first = np.unique(multiset, return_index=True)
-    return _Removals(state, remainder, multiset, amplitude, modes[first])
+    multiset = _number_rows(modes)
+    multisets = np.zeros((multiset.max(initial=-1) + 1, len(side)), dtype=np.int64)
+    multisets[multiset] = modes
+    return _Removals(state, contents, multiset, amplitude, multisets)
 
 
-def _number_rows(rows: NDArray[Any], numbers: dict[bytes, int]) -> Integers:
-    """A number for each row, equal for equal rows, continuing those already in `numbers`."""
-    keys = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
+def _with_numbered_remainders(removals: dict[Any, _Removals]) -> dict[Any, _Removals]:
+    """Replaces the contents of each remainder by a number, which all sides share."""
+    if not removals:
+        return {}
+    numbers = _number_rows(np.vstack([each.remainder for each in removals.values()]))
+    parts = np.split(numbers, np.cumsum([len(each.state) for each in removals.values()])[:-1])
+    pairs = zip(removals.items(), parts, strict=True)
+    return {side: attrs.evolve(each, remainder=part) for (side, each), part in pairs}
+
+
+def _number_rows(rows: NDArray[Any]) -> Integers:
+    """Numbers from 0 for rows of integers, equal for equal rows."""
+    codes, count = np.zeros(len(rows), dtype=np.int64), 1
+    for column in rows.T:
+        low = int(column.min(initial=0))
+        radix = int(column.max(initial=0)) - low + 1
+        if count * radix >= 2**63:
+            distinct, codes = _distinct(codes, count)
+            count = len(distinct)
+        codes, count = codes * radix + (column.astype(np.int64) - low), count * radix
+    return _distinct(codes, count)[1]
+
+
+def _distinct(codes: Integers, count: int) -> tuple[Integers, Integers]:
+    """`np.unique` with its inverse for codes below `count`, with no sorting where those are few."""
+    if count > 4 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    present = np.zeros(count, dtype=bool)
+    present[codes] = True
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
 
 
 def _momentum_classes(basis: Basis) -> Integers:
@@ -124,7 +149,7 @@ def _momentum_classes(basis: Basis) -> Integers:
             totals[:, axis] = (doubled * basis.occupations).sum(axis=1)
         if kind == "modular":
             totals[:, axis] %= 2 * encoding.axis_period(axis)
-    return _number_rows(totals, {})
+    return _number_rows(totals)
 
 
 class _Join:
@@ -165,7 +190,9 @@ def _elements(
     made, lost = join.outgoing, join.incoming
     i, j = join.pairs(start, stop)
     width = max(len(lost.multisets), 1)
-    moves, move = np.unique(made.multiset[i] * width + lost.multiset[j], return_inverse=True)
+    moves, move = _distinct(
+        made.multiset[i] * width + lost.multiset[j], len(made.multisets) * width
+    )
     modes = np.hstack([made.multisets[moves // width], lost.multisets[moves % width]])
     momenta = basis.modes.momenta[modes].transpose(1, 2, 0)
     weights, scale = symmetrised(term, momenta)
