@@ -2,9 +2,13 @@
 
 Momenta n run over −cutoff..cutoff, with pₙ = 2πn/L and ωₙ = √(m² + pₙ²). The scalar field is
 φ(x) = Σ (aₙ e^{ipx} + h.c.)/√(2Lωₙ).
+
+`max_particles` limits the number of particles, in total or by species. `max_energy` limits their
+free energy, with each ωₙ rounded to `energy_unit`. Sizes that these imply may be left out.
 """
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -12,8 +16,8 @@ import sympy
 from sympy import sqrt
 
 from fockbloqs.errors import TheoryError
-from fockbloqs.models.parts import BOSON, fermion_pair, flag, one_body, plus_adjoint
-from fockbloqs.sizes import Real, Size, is_symbolic, smallest
+from fockbloqs.models.parts import BOSON, Counts, Truncation, fermion_pair, flag, one_body, plus_adjoint
+from fockbloqs.sizes import Real, Size, floor, is_symbolic, largest, smallest
 from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species, SumOfSquares
 from fockbloqs.theory.rewriting import in_both_forms
 from fockbloqs.theory.squares import is_negative
@@ -56,24 +60,49 @@ class Field:
 
 
 def encoding(
-    species: tuple[Species, ...], cutoff: Size, max_modes: Size, max_occupation: Size
+    fields: Mapping[Species, Field],
+    cutoff: Size | None,
+    max_modes: Size | None,
+    max_occupation: Size | None,
+    momentum: Any,
+    limits: Truncation,
 ) -> Encoding:
     """Momenta −cutoff..cutoff, with no more slots than there are modes."""
-    cutoff, max_modes = integer(cutoff, "cutoff", 0), integer(max_modes, "max_modes", 1)
-    if not is_symbolic(cutoff, max_modes):
-        max_modes = smallest(max_modes, len(species) * (2 * cutoff + 1))
-    return Encoding(species, ((-cutoff, cutoff),), max_modes, max_occupation)
+    if cutoff is None:
+        cutoff = _cutoff_within(fields.values(), limits.max_energy, momentum)
+    cutoff = integer(cutoff, "cutoff", 0)
+    if max_modes is not None:
+        max_modes = integer(max_modes, "max_modes", 1)
+        if not is_symbolic(cutoff, max_modes):
+            max_modes = smallest(max_modes, len(fields) * (2 * cutoff + 1))
+    energies = {s.name: field.energy for s, field in fields.items()}
+    options = limits.options(energies, *(f.mass or f.momentum(1) for f in fields.values()))
+    return Encoding(tuple(fields), ((-cutoff, cutoff),), max_modes, max_occupation, **options)
+
+
+def _cutoff_within(fields: Iterable[Field], max_energy: Real | None, momentum: Any) -> Size:
+    """The highest momentum that a particle can have in a state of at most this free energy."""
+    if max_energy is None:
+        raise TheoryError("give cutoff, the highest momentum, or max_energy, which implies one")
+    # In a state at rest the other particles carry the opposite momentum, and as much energy.
+    energy = real(max_energy, "max_energy") / (2 if momentum == 0 else 1)
+    highest = largest(*(sqrt(largest(energy**2 - f.mass**2, 0)) / f.momentum(1) for f in fields))
+    return floor(highest) if is_symbolic(highest) else floor(highest + 1e-9)
 
 
 def phi4_equal_time(
-    cutoff: Size,
-    max_modes: Size,
-    max_occupation: Size,
+    cutoff: Size | None = None,
+    max_modes: Size | None = None,
+    max_occupation: Size | None = None,
     mass: Real = 1.0,
     coupling: Real = 1.0,
     length: Real = 2 * math.pi,
     momentum: Size | None = 0,
     normal_ordered: bool = True,
+    *,
+    max_particles: Counts = None,
+    max_energy: Real | None = None,
+    energy_unit: Real | None = None,
 ) -> Hamiltonian:
     """φ⁴ theory with coupling λ.
 
@@ -82,7 +111,8 @@ def phi4_equal_time(
     `normal_ordered=False` adds (λ/4!) ∫ (6Z :φ²: + 3Z²) dx, with Z = Σ 1/(2Lωₙ). For λ > 0
     the interaction is also a square: :φ⁴: = (:φ²: − 2Z)² − 6Z², and φ⁴ = (:φ²: + Z)².
     """
-    field, space = Field.of(mass, length), encoding((BOSON,), cutoff, max_modes, max_occupation)
+    field, limits = Field.of(mass, length), Truncation(max_particles, max_energy, energy_unit)
+    space = encoding({BOSON: field}, cutoff, max_modes, max_occupation, momentum, limits)
     strength = real(coupling, "coupling") * field.length / 24
 
     def power(legs: int, weight: Real) -> list[Interaction]:
@@ -97,7 +127,7 @@ def phi4_equal_time(
         ]
 
     interactions = [field.free(BOSON), *power(4, strength)]
-    cutoff = integer(cutoff, "cutoff")
+    cutoff = space.cutoffs[0][1]
     if not flag(normal_ordered, "normal_ordered"):
         Z = _tadpole(field, cutoff)
         interactions += [*power(2, 6 * Z * strength), Interaction((), (), 3 * Z**2 * strength)]
@@ -117,15 +147,19 @@ def _tadpole(field: Field, cutoff: Size) -> Real:
 
 
 def yukawa_equal_time(
-    cutoff: Size,
-    max_modes: Size,
-    max_occupation: Size,
+    cutoff: Size | None = None,
+    max_modes: Size | None = None,
+    max_occupation: Size | None = None,
     charge: Size = 0,
     boson_mass: Real = 1.0,
     fermion_mass: Real = 1.0,
     coupling: Real = 1.0,
     length: Real = 2 * math.pi,
     momentum: Size | None = 0,
+    *,
+    max_particles: Counts = None,
+    max_energy: Real | None = None,
+    energy_unit: Real | None = None,
 ) -> Hamiltonian:
     """Yukawa theory with coupling g, of a boson a, a fermion b and an antifermion d.
 
@@ -156,5 +190,6 @@ def yukawa_equal_time(
         *plus_adjoint((b, d), (a,), lambda k, m, q: vertex(k, m, q, -1)),
         *plus_adjoint((b, d, a), (), lambda k, m, q: vertex(k, m, q, -1)),
     ]
-    space = encoding((a, b, d), cutoff, max_modes, max_occupation)
+    limits = Truncation(max_particles, max_energy, energy_unit)
+    space = encoding({a: phi, b: psi, d: psi}, cutoff, max_modes, max_occupation, momentum, limits)
     return Hamiltonian(space, interactions, momentum, charges={"Q": integer(charge, "charge")})

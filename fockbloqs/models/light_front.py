@@ -2,9 +2,13 @@
 
 Momenta are positive and add up to the harmonic resolution K. The models return H; the mass squared
 is K·H. Sums run over ordered tuples, cₙ = aₙ/√n, and [x] = 1/x with [0] = 0.
+
+`max_particles` limits the number of particles, in total or by species. `max_energy` limits the free
+H, Σ m²/n, with each mode's energy rounded to `energy_unit`.
 """
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -12,18 +16,23 @@ import sympy
 from sympy import sqrt
 
 from fockbloqs.errors import TheoryError
-from fockbloqs.models.parts import BOSON, fermion_pair, flag, one_body, plus_adjoint
+from fockbloqs.models.parts import BOSON, Counts, Truncation, fermion_pair, flag, one_body, plus_adjoint
 from fockbloqs.sizes import Real, Size, distinct_parts, floor, is_symbolic, largest
 from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species, SumOfSquares
 from fockbloqs.theory.coefficients import PrincipalValue
 from fockbloqs.theory.rewriting import in_both_forms
 from fockbloqs.theory.squares import is_negative
+from fockbloqs.theory.state import components
 from fockbloqs.theory.sums import harmonic
 from fockbloqs.theory.values import HALF, Exact, exact, integer, real
 
 
 def phi4_light_front(
-    K: Size, mass: Real = 1.0, coupling: Real = 1.0, self_inertia: bool = True
+    K: Size, mass: Real = 1.0, coupling: Real = 1.0, self_inertia: bool = True,
+    *,
+    max_particles: Counts = None,
+    max_energy: Real | None = None,
+    energy_unit: Real | None = None,
 ) -> Hamiltonian:
     """φ⁴ theory with coupling λ.
 
@@ -43,7 +52,7 @@ def phi4_light_front(
         Interaction((a, a), (a, a), lambda *k: strength / 16 * _norm(*k)),
         *plus_adjoint((a,), (a, a, a), lambda *k: strength / 24 * _norm(*k)),
     ]
-    encoding = boson_encoding(K)
+    encoding = boson_encoding(K, mass, Truncation(max_particles, max_energy, energy_unit))
     if not is_negative(strength):
         g = strength / 24
         merge, scatter = Interaction((), (a, a), _norm), Interaction((a,), (a,), _norm)
@@ -64,6 +73,10 @@ def yukawa_light_front(
     coupling: Real = 1.0,
     antiperiodic: bool = False,
     self_inertia: bool = False,
+    *,
+    max_particles: Counts = None,
+    max_energy: Real | None = None,
+    energy_unit: Real | None = None,
 ) -> Hamiltonian:
     """Yukawa theory with coupling g, of a boson a, a fermion b and an antifermion d.
 
@@ -139,7 +152,8 @@ def yukawa_light_front(
         return one_body(s, energy)
 
     squared = [source(b, d), source(d, b), rest(a, m_B, alpha), rest(b, 0, beta), rest(d, 0, gamma)]
-    encoding = fermion_encoding((a, b, d), K, charge)
+    limits = Truncation(max_particles, max_energy, energy_unit)
+    encoding = fermion_encoding({a: m_B, b: m_F, d: m_F}, K, charge, limits)
     interactions = in_both_forms(encoding, interactions, squared)
     return Hamiltonian(encoding, interactions, K, charges={"Q": charge})
 
@@ -160,13 +174,17 @@ def resolution(K: Any, charge: Any, antiperiodic: Any) -> tuple[Exact, Size]:
     return K, charge
 
 
-def boson_encoding(K: Size) -> Encoding:
+def boson_encoding(K: Size, mass: Real, limits: Truncation) -> Encoding:
     """The smallest encoding that holds every partition of K."""
-    return Encoding((BOSON,), ((1, K),), distinct_parts(K), K)
+    return Encoding((BOSON,), ((1, K),), distinct_parts(K), K, **_limits({BOSON: mass}, K, limits))
 
 
-def fermion_encoding(species: tuple[Species, ...], K: Exact, charge: Size) -> Encoding:
-    """The smallest encoding of a fermion pair, and perhaps a boson, for this K and charge."""
+def fermion_encoding(masses: Mapping[Species, Real], K: Exact, charge: Size, limits: Truncation, colours: int = 1) -> Encoding:
+    """The smallest encoding of a fermion pair, and perhaps a boson, for this K and charge.
+
+    With several colours, the second axis holds the colour and each of them has this charge.
+    """
+    species = tuple(masses)
     lowest, bosons = species[-1].shift or 1, BOSON in species
 
     def sea(count: Size) -> Exact:
@@ -176,20 +194,43 @@ def fermion_encoding(species: tuple[Species, ...], K: Exact, charge: Size) -> En
         # n modes carry ((n + δ)² − δ²)/2 or more, with δ = lowest − 1/2; Cauchy–Schwarz sums them.
         deltas = [Fraction(s.shift or 1) - HALF for s in species]
         # The charge keeps the two fermions' n apart, which takes up charge²/2.
-        squares = len(species) * (2 * K + sum(delta**2 for delta in deltas) - HALF * charge**2)
-        modes = sqrt(squares) - sum(deltas)
-        modes = floor(modes) if bosons else charge + 2 * floor((modes - charge) / 2)
+        squares = len(species) * (2 * K / sympy.S(colours) + sum(delta**2 for delta in deltas) - HALF * charge**2)
+        modes, net = colours * (sqrt(squares) - sum(deltas)), colours * charge
+        modes = floor(modes) if bosons else net + 2 * floor((modes - net) / 2)
         spare = K if is_symbolic(charge) else K - sea(abs(charge))
         occupation = spare if lowest == 1 else floor(spare)
         occupation = occupation if charge == 0 else largest(occupation, 1)
     else:
-        modes, pairs = 1, 0
-        while (spare := K - sea(abs(charge) + pairs) - sea(pairs)) >= 0:
-            modes = max(modes, abs(charge) + 2 * pairs + bosons * distinct_parts(floor(spare)))
+        modes, net, pairs = 1, colours * abs(charge), 0
+        spare = K - colours * sea(abs(charge))
+        while spare >= 0:
+            modes = max(modes, net + 2 * pairs + bosons * distinct_parts(floor(spare)))
+            spare -= 2 * (lowest + pairs // colours) + abs(charge)
             pairs += 1
         occupation = max(floor(K - sea(abs(charge))), 1)
     highest = K if is_symbolic(K) or not bosons else max(K, 1)
-    return Encoding(species, ((lowest, highest),), modes, occupation if bosons else 1)
+    cutoffs, options = [(lowest, highest)], _limits(masses, K, limits)
+    if colours > 1:
+        cutoffs.append((0, colours - 1))
+        options |= {"conservation": ("sum", "none"), "charges": colour_charges(colours)}
+    return Encoding(species, cutoffs, modes, occupation if bosons else 1, **options)
+
+
+def colour_charges(colours: int) -> dict[str, Any]:
+    """For each colour, the quarks `b` less the antiquarks `d` that have it."""
+
+    def charge(colour: int, sign: int) -> Any:
+        return lambda k: sign * sympy.KroneckerDelta(k[1], colour)
+
+    return {f"colour_{c}": {"b": charge(c, 1), "d": charge(c, -1)} for c in range(colours)}
+
+
+def _limits(masses: Mapping[Species, Real], K: Exact, limits: Truncation) -> dict[str, Any]:
+    def energy(mass: Real) -> Any:
+        return lambda k: real(mass, "mass") ** 2 / components(k)[0]
+
+    energies = {s.name: energy(mass) for s, mass in masses.items()}
+    return limits.options(energies, *(f(K) for f in energies.values()))
 
 
 def _inverse_momenta_below(n: sympy.Expr, species: Species, other: Species) -> sympy.Expr:

@@ -1,12 +1,50 @@
 """What the models have in common."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import attrs
 
 from fockbloqs.errors import TheoryError
-from fockbloqs.theory import Interaction, Species
+from fockbloqs.sizes import Real, Size, plain, smallest
+from fockbloqs.theory import Cap, Interaction, Species
+from fockbloqs.theory.values import real
 
 BOSON = Species("a")
+UP = Species("up", fermion=True, charges={"n_up": 1})
+DOWN = Species("down", fermion=True, charges={"n_down": 1})
+
+STEPS_PER_ENERGY = 256
+"""The default `energy_unit` is the lowest energy of one particle, divided by this."""
+
+Counts: TypeAlias = Size | Mapping[str, Size] | None
+"""A limit on the number of particles: in total, by species, or none."""
+
+
+@attrs.frozen
+class Truncation:
+    """The limits that a field theory puts on the number of particles and on their free energy."""
+
+    max_particles: Counts
+    max_energy: Real | None
+    energy_unit: Real | None
+
+    def __attrs_post_init__(self) -> None:
+        if self.max_energy is None and self.energy_unit is not None:
+            raise TheoryError("energy_unit has no effect without max_energy; give both or neither")
+        if self.max_energy is not None and real(self.max_energy, "max_energy").is_nonpositive:
+            raise TheoryError(f"max_energy must be positive, not {self.max_energy}")
+        if self.energy_unit is not None and real(self.energy_unit, "energy_unit").is_nonpositive:
+            raise TheoryError(f"energy_unit must be positive, not {self.energy_unit}")
+
+    def options(self, energies: Mapping[str, Callable[[Any], Any]], *lowest: Real) -> dict[str, Any]:
+        """The arguments for `Encoding`, given each species' free energies and the least of them."""
+        options: dict[str, Any] = {"max_particles": self.max_particles}
+        if self.max_energy is not None:
+            positive = [energy for energy in lowest if not energy.is_zero] or [self.max_energy]
+            unit = self.energy_unit or plain(smallest(*positive) / STEPS_PER_ENERGY)
+            options["caps"] = [Cap(dict(energies), self.max_energy, unit)]
+        return options
 
 
 def fermion_pair(shift: Any = 0) -> tuple[Species, Species]:

@@ -11,10 +11,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import sympy
 
 from fockbloqs.errors import LimitError
-from fockbloqs.sizes import Max
+from fockbloqs.sizes import Max, is_symbolic
+from fockbloqs.theory.coefficients import Tensor, evaluate
 from fockbloqs.theory.encoding import Encoding
 from fockbloqs.theory.interaction import Formula, Interaction, leg_symbols, signature
 from fockbloqs.theory.squares import Square, SumOfSquares
@@ -23,6 +25,8 @@ from fockbloqs.theory.terms import Term, exchange_sign
 
 MAX_PAIRINGS = 2_000
 """The most ways to contract one part with another."""
+MAX_TABLE = 100_000
+"""The most entries of a table that stands for a sum of products of arrays."""
 
 Ranges = Mapping[sympy.Symbol, tuple[Any, Any]]
 """The lowest value of each momentum symbol, and how many it has."""
@@ -32,11 +36,53 @@ def normal_ordered(
     encoding: Encoding, summands: Iterable[Interaction | SumOfSquares]
 ) -> Iterator[Interaction]:
     """Interactions with the same sum. The summands must be resolved for this encoding."""
+    expanded: list[Interaction] = []
     for summand in summands:
         if isinstance(summand, Interaction):
             yield summand
         else:
-            yield from _expanded(encoding, summand._square(encoding))
+            expanded += _expanded(encoding, summand._square(encoding))
+    yield from _with_label_tables_merged(encoding, expanded)
+
+
+def _with_label_tables_merged(
+    encoding: Encoding, interactions: Iterable[Interaction]
+) -> Iterator[Interaction]:
+    """Adds up products that differ only in small arrays on the axes that conserve nothing.
+
+    The squares of a gauge theory's currents, one for each generator, so share one colour table.
+    """
+    groups: dict[Any, list[sympy.Expr]] = {}
+    for interaction in interactions:
+        legs, coefficient = interaction.coefficient.legs, interaction.coefficient.expr
+        labels = _labels(encoding, interaction.outgoing + interaction.incoming).keys()
+        factors = sympy.Mul.make_args(coefficient)
+        table = [f for f in factors if f.free_symbols <= labels and (f.is_number or f.has(Tensor))]
+        rest = sympy.Mul(*(f for f in factors if f not in table))
+        key = interaction.outgoing, interaction.incoming, legs, rest
+        groups.setdefault(key, []).append(sympy.Mul(*table))
+    for (outgoing, incoming, legs, rest), tables in groups.items():
+        total, labels = sympy.Add(*tables), _labels(encoding, outgoing + incoming)
+        used = {k: box for k, box in labels.items() if total.has(k)}
+        size = math.prod(size for _, size in used.values())
+        if total.is_Add and used and not is_symbolic(size, *used.values()) and size <= MAX_TABLE:
+            grid = np.ix_(*(float(low) + np.arange(n) for low, n in used.values()))
+            values = evaluate(total, dict(zip(used, grid, strict=True)))
+            noise = 1e-15 * len(tables) * np.abs(values).max()
+            real, imaginary = (np.where(abs(x) < noise, 0, x) for x in (values.real, values.imag))
+            total = Tensor.of(real + 1j * imaginary)(*(k - low for k, (low, _) in used.items()))
+        products = (rest * product for product in sympy.Add.make_args(total))
+        yield Interaction(outgoing, incoming, Formula(legs, sympy.Add(*products)))
+
+
+def _labels(encoding: Encoding, species: Sequence[Species]) -> Ranges:
+    """The symbols of these legs on the axes that conserve nothing."""
+    return {
+        k: (encoding.lowest(s)[axis], encoding.sizes(s)[axis])
+        for s, leg in zip(species, leg_symbols(encoding, species), strict=True)
+        for axis, k in enumerate(leg)
+        if encoding.conservation[axis] == "none"
+    }
 
 
 @functools.lru_cache(maxsize=64)

@@ -45,13 +45,13 @@ def test_yukawa_equal_time(sizes):
 
 @pytest.mark.parametrize("energy, cutoff, z2, g", spectra.PHI4_EQUAL_TIME)
 def test_phi4_equal_time(energy, cutoff, z2, g):
-    h = models.phi4_equal_time(cutoff, 3 + (energy > 6), energy, coupling=24 * g, length=6)
+    h = models.phi4_equal_time(coupling=24 * g, length=6, max_energy=energy)
+    assert h.encoding.cutoffs == ((-cutoff, cutoff),)
     position = {state: i for i, state in enumerate(h.basis())}
     pairs = {
         frozenset([i, position[FockState([(s, -k, n) for s, k, n in state])]])
         for state, i in position.items()
-        if sum(n * math.hypot(1, math.pi * k / 3) for _, k, n in state) <= energy
-        and (-1) ** sum(n for *_, n in state) == z2
+        if (-1) ** sum(n for *_, n in state) == z2
     }
     even = np.zeros((len(position), len(pairs)))
     for column, pair in enumerate(pairs):
@@ -60,6 +60,138 @@ def test_phi4_equal_time(energy, cutoff, z2, g):
     assert len(pairs) == dimension
     found = np.linalg.eigvalsh(even.T @ (h.matrix() @ even))[:4]
     np.testing.assert_allclose(found, lowest, atol=1e-8, rtol=0)
+
+
+@pytest.mark.parametrize("K, most", spectra.PHI4_CAPPED)
+def test_phi4_with_few_particles(K, most):
+    h = models.phi4_light_front(K, coupling=24, max_particles=most)
+    check(K * h, spectra.PHI4_CAPPED[K, most])
+    assert (h.encoding.max_modes, h.encoding.max_occupation) == (most, most)
+
+
+def free_energy(state, dispersion):
+    return sum(n * dispersion(name, k) for name, k, n in state)
+
+
+@pytest.mark.parametrize(
+    "build, dispersion, energy",
+    [
+        (lambda **x: models.phi4_light_front(8, 1.3, **x), lambda _, k: 1.69 / k, 4.4),
+        (
+            lambda **x: models.yukawa_light_front(5, 1, 0.5, 2, **x),
+            lambda s, k: (0.25 if s == "a" else 4) / k,
+            3.1,
+        ),
+        (lambda **x: models.schwinger_light_front(6, **x), lambda _, k: 1 / k, 4.9),
+        (lambda **x: models.qcd_light_front(3, 2, **x), lambda _, k: 1 / k[0], 3),
+        (lambda **x: models.free_fermion(7, charge=1, **x), lambda _, k: 1 / k, 2),
+        (
+            lambda **x: models.yukawa_equal_time(1, 4, 4, fermion_mass=0.6, **x),
+            lambda s, k: math.hypot(1 if s == "a" else 0.6, k),
+            3.7,
+        ),
+        (
+            lambda **x: models.free_boson(cutoff=2, max_modes=3, max_occupation=4, **x),
+            lambda _, k: math.hypot(1, k),
+            4,
+        ),
+    ],
+)
+def test_a_truncation_projects_the_whole_theory(build, dispersion, energy):
+    whole = build()
+    for limits, keep in [
+        ({"max_energy": energy}, lambda state: free_energy(state, dispersion) <= energy),
+        ({"max_particles": 2}, lambda state: free_energy(state, lambda *_: 1) <= 2),
+    ]:
+        h, rows = build(**limits), [i for i, state in enumerate(whole.basis()) if keep(state)]
+        assert 0 < len(rows) < len(whole.basis())
+        assert h.basis() == [whole.basis()[i] for i in rows]
+        expected = whole.matrix().toarray()[np.ix_(rows, rows)]
+        np.testing.assert_allclose(h.matrix().toarray(), expected, atol=1e-12)
+        assert h.encoding.qubits <= whole.encoding.qubits
+        assert len(h.squared.squares) == len(whole.squared.squares)
+
+
+@pytest.mark.parametrize("momentum", [0, 1, None])
+def test_an_energy_implies_every_size(momentum):
+    sizes = {"cutoff": 4, "max_modes": 4, "max_occupation": 4}
+    implied, given = (models.free_boson(momentum=momentum, max_energy=4.6, **x) for x in ({}, sizes))
+    assert implied.basis() == given.basis()
+
+
+@pytest.mark.parametrize("K, charge, mass", spectra.SCHWINGER)
+def test_schwinger(K, charge, mass):
+    check(K * models.schwinger_light_front(K, charge, mass), spectra.SCHWINGER[K, charge, mass])
+
+
+@pytest.mark.parametrize("K", [1, 2, 5, 14])
+def test_the_massless_schwinger_boson(K):
+    h = models.schwinger_light_front(K, mass=0, coupling=1.7)
+    assert K * h.spectrum(1)[0] == pytest.approx(1.7**2 / math.pi, abs=1e-10)
+
+
+@pytest.mark.parametrize("row", spectra.QCD)
+def test_qcd(row):
+    check(row[0] * models.qcd_light_front(*row), spectra.QCD[row])
+    check(row[0] * models.qcd_light_front(*row, penalty=50), spectra.QCD_SINGLETS[row])
+
+
+def test_the_generators_share_their_colour_tables():
+    sizes = [
+        [len(sympy.Add.make_args(t.coefficient)) for t in models.qcd_light_front(4, n).terms]
+        for n in (3, 4)
+    ]
+    assert sizes[0] == sizes[1] and max(sizes[0]) == 3
+
+
+@pytest.mark.parametrize("nuclei", spectra.ELECTRON_GAS)
+def test_electron_gas(nuclei):
+    check(models.electron_gas(3, 1, 1, nuclei=nuclei), spectra.ELECTRON_GAS[nuclei])
+
+
+def test_electrons_of_one_spin_have_the_triplets_of_two():
+    like, unlike = (models.electron_gas(3, *n, 2.0, momentum=(1, 0, 0)) for n in [(2, 0), (1, 1)])
+    assert abs(like.spectrum()[:, None] - unlike.spectrum()).min(axis=1).max() < 1e-10
+
+
+def test_a_nucleus_attracts_the_electron_to_its_position():
+    h = models.electron_gas(3, 1, 0, 4.0, [(2, (0.25, 0.6, 0))])
+    vector = np.linalg.eigh(h.matrix().toarray())[1][:, 0]
+    momenta = np.array([k for state in h.basis() for _, k, _ in state])
+    at, mirrored = (abs(np.exp(2j * np.pi * momenta @ [s * 0.25, s * 0.6, 0]) @ vector) for s in (1, -1))
+    assert at > 2 * mirrored
+
+
+@pytest.mark.parametrize("side, counts", spectra.PIONLESS)
+def test_pionless(side, counts):
+    check(models.pionless(side, counts), spectra.PIONLESS[side, counts])
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (5,), (2, 2), (3, 1, 2)])
+def test_positions_and_momenta_have_one_spectrum(shape):
+    for build in (
+        lambda **x: models.fermi_hubbard(shape, min(2, math.prod(shape)), 1, 0.7, 3, **x),
+        lambda **x: models.bose_hubbard(shape, 3, 0.7, 3, **x),
+    ):
+        np.testing.assert_allclose(build(basis="position").spectrum(), build().spectrum(), atol=1e-10)
+
+
+def test_research_sizes_list_nothing():
+    salt = [(3, (0, 0, 0)), (3, (0.5, 0.5, 0)), (1, (0.5, 0, 0)), (1, (0, 0.5, 0))]
+    assert models.electron_gas(127, 8, 8, 1.9, salt).encoding.qubits == 16 * (1 + 21 + 1)
+    assert models.pionless(8, (10,) * 4).encoding.qubits == 40 * (9 + 2 + 1)
+    assert models.fermi_hubbard((1024, 1024), 8, 8, basis="position").fixed_particles("c") == 16
+    assert models.schwinger_light_front(10**6).encoding.max_modes == 2000
+
+
+@pytest.mark.parametrize("colours, baryons", [(2, 0), (3, 0), (3, 1), (2, -1)])
+def test_the_quarks_fill_their_slots(colours, baryons):
+    half = Fraction(colours * baryons % 2, 2)
+    formula = models.qcd_light_front(K + half, colours, baryons).encoding.max_modes
+    for value in 2, 4, 5:
+        h = models.qcd_light_front(value + half, colours, baryons)
+        assert max(len(state.modes) for state in h.basis()) == h.encoding.max_modes
+        assert 0 <= formula.subs(K, value) - h.encoding.max_modes <= 2
 
 
 @pytest.mark.parametrize("sites, n_up, n_down, momentum", spectra.FERMI_HUBBARD)
@@ -177,6 +309,13 @@ def test_light_front_sizes_are_tight_and_their_formulas_agree(build):
         lambda K, g: models.yukawa_equal_time(K, K, K, fermion_mass=g, length=g),
         lambda K, g: models.fermi_hubbard((K, K), 2, K, t=g),
         lambda K, g: models.bose_hubbard((K,), K, U=g),
+        lambda K, g: models.bose_hubbard((K,), K, U=g, basis="position"),
+        lambda K, g: models.fermi_hubbard((K, K), 2, K, t=g, basis="position"),
+        lambda K, g: models.schwinger_light_front(K, coupling=g),
+        lambda K, g: models.qcd_light_front(K, mass=g, penalty=g, max_particles=K),
+        lambda K, g: models.electron_gas(K, K, 2, g, [(g, (0.1, 0, 0.3))]),
+        lambda K, g: models.pionless(K, (K, 2, 2, 1), g),
+        lambda K, g: models.phi4_equal_time(coupling=g, max_energy=K),
     ],
 )
 def test_symbolic_coefficients_equal_the_numeric_ones(build):
@@ -184,6 +323,8 @@ def test_symbolic_coefficients_equal_the_numeric_ones(build):
     formula, h = build(K, g), build(5, 1.5)
     for symbolic, numeric in zip(formula.terms, h.terms, strict=True):
         point = {k: 1 + i % 3 for i, k in enumerate(sum(numeric.legs, ()))}
+        if len(numeric.legs[0]) > 1:  # equal labels, which deltas ask for
+            point |= {k: 1 for leg in numeric.legs for k in leg[1:]}
         found = complex(symbolic.coefficient.subs({K: 5, g: 1.5, **point}).doit())
         assert found == pytest.approx(complex(numeric.coefficient.subs(point)))
 
@@ -201,6 +342,21 @@ def test_symbolic_coefficients_equal_the_numeric_ones(build):
         (lambda: models.phi4_equal_time(1, 2, 2, length=0), "length must be positive"),
         (lambda: models.fermi_hubbard((3,), 4, 0), "sector is empty"),
         (lambda: models.bose_hubbard((), 1), "shape is empty"),
+        (lambda: models.bose_hubbard((3,), 1, basis="positions"), "did you mean 'position'"),
+        (lambda: models.fermi_hubbard((3,), 1, 1, momentum=0, basis="position"), "cannot fix"),
+        (lambda: models.pionless(2, (1, 1)), "four numbers"),
+        (lambda: models.electron_gas(4, 1, 1), "side must be odd"),
+        (lambda: models.electron_gas(3, 0, 0), "both 0"),
+        (lambda: models.electron_gas(3, 1, 1, rs=0), "rs must be positive"),
+        (lambda: models.electron_gas(3, 1, 1, nuclei=(1, (0, 0, 0))), "must list"),
+        (lambda: models.electron_gas(3, 1, 1, 1, [(1, (0, 0, 0))], (0, 0, 0)), "momentum"),
+        (lambda: models.schwinger_light_front(4, 1), "half-integer K"),
+        (lambda: models.qcd_light_front(4, baryons=1), "half-integer K"),
+        (lambda: models.qcd_light_front(4, K), "colours must be a number"),
+        (lambda: models.qcd_light_front(4, penalty=-1), "penalty must not be negative"),
+        (lambda: models.phi4_equal_time(), "give cutoff"),
+        (lambda: models.phi4_equal_time(max_energy=-1), "max_energy must be positive"),
+        (lambda: models.phi4_light_front(4, energy_unit=0.1), "without max_energy"),
         (lambda: models.free_boson(), "give either K"),
         (lambda: models.free_fermion(3, cutoff=2), "got K, cutoff"),
         (lambda: models.molecule(np.eye(2), np.eye(2), 1, 1), "two_body has shape"),
