@@ -16,7 +16,15 @@ import sympy
 from sympy import sqrt
 
 from fockbloqs.errors import TheoryError
-from fockbloqs.models.parts import BOSON, Counts, Truncation, fermion_pair, flag, one_body, plus_adjoint
+from fockbloqs.models.parts import (
+    BOSON,
+    Counts,
+    Truncation,
+    fermion_pair,
+    flag,
+    one_body,
+    plus_adjoint,
+)
 from fockbloqs.sizes import Real, Size, floor, is_symbolic, largest, smallest
 from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species, SumOfSquares
 from fockbloqs.theory.rewriting import in_both_forms
@@ -75,6 +83,12 @@ def encoding(
         max_modes = integer(max_modes, "max_modes", 1)
         if not is_symbolic(cutoff, max_modes):
             max_modes = smallest(max_modes, len(fields) * (2 * cutoff + 1))
+    lightest, unit = smallest(*(f.mass for f in fields.values())), limits.energy_unit
+    if limits.max_energy and lightest and is_symbolic(cutoff, lightest, limits.max_energy):
+        # An encoding cannot find the lightest mode among symbols.
+        lightest = unit * floor(lightest / unit + 0.5) if unit else lightest
+        most = floor(limits.max_energy / lightest)
+        max_modes, max_occupation = max_modes or most, max_occupation or most
     energies = {s.name: field.energy for s, field in fields.items()}
     options = limits.options(energies, *(f.mass or f.momentum(1) for f in fields.values()))
     return Encoding(tuple(fields), ((-cutoff, cutoff),), max_modes, max_occupation, **options)

@@ -38,7 +38,9 @@ def free_boson(
         encoding = light_front.boson_encoding(K, mass, limits)
         return Hamiltonian(encoding, [_light_front_energy(BOSON, mass)], K)
     field = equal_time.Field.of(mass, length)
-    encoding = equal_time.encoding({BOSON: field}, cutoff, max_modes, max_occupation, momentum, limits)
+    encoding = equal_time.encoding(
+        {BOSON: field}, cutoff, max_modes, max_occupation, momentum, limits
+    )
     return Hamiltonian(encoding, [field.free(BOSON)], momentum)
 
 
@@ -80,10 +82,16 @@ def _light_front_energy(species: Species, mass: Real) -> Interaction:
 
 
 def _on_light_front(
-    K: Exact | None, sizes: dict[str, Size | None], length: Real, momentum: Exact | None, limits: Truncation
+    K: Exact | None,
+    sizes: dict[str, Size | None],
+    length: Real,
+    momentum: Exact | None,
+    limits: Truncation,
 ) -> bool:
     given = [name for name, size in sizes.items() if size is not None]
-    limited = limits.max_energy is not None or limits.max_particles is not None and "cutoff" in given
+    limited = (
+        limits.max_energy is not None or limits.max_particles is not None and "cutoff" in given
+    )
     if K is None and (limited or len(given) == len(sizes)):
         return False
     given += ["length"] * (length != 2 * math.pi) + ["momentum"] * (momentum != 0)

@@ -188,7 +188,9 @@ def _contact(species: Species, sides: Sides, count: int, energy: Real) -> Intera
     def coefficient(*modes: Any) -> sympy.Expr:
         legs = [components(mode) for mode in modes]
         pairs = [p for i in range(count) for p in zip(legs[i], legs[-1 - i], strict=True)]
-        pairs += [(legs[-1][axis], leg[axis]) for leg in legs[count:-1] for axis in range(len(sides))]
+        pairs += [
+            (legs[-1][axis], leg[axis]) for leg in legs[count:-1] for axis in range(len(sides))
+        ]
         return energy / math.factorial(count) * math.prod(KroneckerDelta(*pair) for pair in pairs)
 
     return Interaction((species,) * count, (species,) * count, coefficient)

@@ -16,7 +16,15 @@ import sympy
 from sympy import sqrt
 
 from fockbloqs.errors import TheoryError
-from fockbloqs.models.parts import BOSON, Counts, Truncation, fermion_pair, flag, one_body, plus_adjoint
+from fockbloqs.models.parts import (
+    BOSON,
+    Counts,
+    Truncation,
+    fermion_pair,
+    flag,
+    one_body,
+    plus_adjoint,
+)
 from fockbloqs.sizes import Real, Size, distinct_parts, floor, is_symbolic, largest
 from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species, SumOfSquares
 from fockbloqs.theory.coefficients import PrincipalValue
@@ -28,7 +36,10 @@ from fockbloqs.theory.values import HALF, Exact, exact, integer, real
 
 
 def phi4_light_front(
-    K: Size, mass: Real = 1.0, coupling: Real = 1.0, self_inertia: bool = True,
+    K: Size,
+    mass: Real = 1.0,
+    coupling: Real = 1.0,
+    self_inertia: bool = True,
     *,
     max_particles: Counts = None,
     max_energy: Real | None = None,
@@ -179,7 +190,9 @@ def boson_encoding(K: Size, mass: Real, limits: Truncation) -> Encoding:
     return Encoding((BOSON,), ((1, K),), distinct_parts(K), K, **_limits({BOSON: mass}, K, limits))
 
 
-def fermion_encoding(masses: Mapping[Species, Real], K: Exact, charge: Size, limits: Truncation, colours: int = 1) -> Encoding:
+def fermion_encoding(
+    masses: Mapping[Species, Real], K: Exact, charge: Size, limits: Truncation, colours: int = 1
+) -> Encoding:
     """The smallest encoding of a fermion pair, and perhaps a boson, for this K and charge.
 
     With several colours, the second axis holds the colour and each of them has this charge.
@@ -194,7 +207,9 @@ def fermion_encoding(masses: Mapping[Species, Real], K: Exact, charge: Size, lim
         # n modes carry ((n + δ)² − δ²)/2 or more, with δ = lowest − 1/2; Cauchy–Schwarz sums them.
         deltas = [Fraction(s.shift or 1) - HALF for s in species]
         # The charge keeps the two fermions' n apart, which takes up charge²/2.
-        squares = len(species) * (2 * K / sympy.S(colours) + sum(delta**2 for delta in deltas) - HALF * charge**2)
+        squares = len(species) * (
+            2 * K / sympy.S(colours) + sum(delta**2 for delta in deltas) - HALF * charge**2
+        )
         modes, net = colours * (sqrt(squares) - sum(deltas)), colours * charge
         modes = floor(modes) if bosons else net + 2 * floor((modes - net) / 2)
         spare = K if is_symbolic(charge) else K - sea(abs(charge))

@@ -37,7 +37,9 @@ class Truncation:
         if self.energy_unit is not None and real(self.energy_unit, "energy_unit").is_nonpositive:
             raise TheoryError(f"energy_unit must be positive, not {self.energy_unit}")
 
-    def options(self, energies: Mapping[str, Callable[[Any], Any]], *lowest: Real) -> dict[str, Any]:
+    def options(
+        self, energies: Mapping[str, Callable[[Any], Any]], *lowest: Real
+    ) -> dict[str, Any]:
         """The arguments for `Encoding`, given each species' free energies and the least of them."""
         options: dict[str, Any] = {"max_particles": self.max_particles}
         if self.max_energy is not None:

@@ -14,6 +14,7 @@ from fockbloqs.errors import TheoryError
 from fockbloqs.sizes import Real, Size, is_symbolic
 from fockbloqs.theory.basis import Basis, is_known_empty
 from fockbloqs.theory.checks import TOLERANCE, check_terms
+from fockbloqs.theory.discarded import warn_of_discarded_moves
 from fockbloqs.theory.encoding import Encoding
 from fockbloqs.theory.interaction import Interaction
 from fockbloqs.theory.latex import expression_latex, operator_latex
@@ -55,7 +56,7 @@ class Hamiltonian:
     """
 
     encoding: Encoding
-    interactions: tuple[Summand, ...] = attrs.field(converter=_interactions, eq=False)
+    interactions: tuple[Any, ...] = attrs.field(converter=_interactions, eq=False)
     momentum: Any = attrs.field(default=None, eq=False)
     charges: Charges = attrs.field(default=None, converter=Charges, kw_only=True)
     total_momentum: tuple[Exact | None, ...] = attrs.field(init=False)
@@ -72,10 +73,13 @@ class Hamiltonian:
         if not sector.is_symbolic and is_known_empty(sector):
             raise sector.empty_error()
         interactions = tuple(i._resolved(self.encoding) for i in self.interactions)
+        pairs = zip(interactions, self.interactions, strict=True)
+        warn_of_discarded_moves(sector, (i for i, given in pairs if _is_new(given)))
         terms, constant = normal_form(self.encoding, normal_ordered(self.encoding, interactions))
         check_terms(sector, terms)
         object.__setattr__(self, "interactions", interactions)
         object.__setattr__(self, "total_momentum", sector.momentum)
+        object.__setattr__(self, "charges", sector.charges)
         object.__setattr__(self, "terms", terms)
         object.__setattr__(self, "constant", _real_constant(constant))
         object.__setattr__(self, "squared", self._with_squares_apart())
@@ -153,9 +157,7 @@ class Hamiltonian:
         encoding = self.encoding
         return (
             f"<Hamiltonian of {len(self.terms)} terms in {[s.name for s in encoding.species]}, "
-            f"cutoffs={encoding.cutoffs}, max_modes={encoding.max_modes}, "
-            f"max_occupation={encoding.max_occupation}, momentum={self.total_momentum}, "
-            f"charges={self.charges}>"
+            f"{encoding.describe()}, momentum={self.total_momentum}, charges={self.charges}>"
         )
 
     def _repr_latex_(self) -> str:
@@ -184,6 +186,10 @@ class Hamiltonian:
                 f"{what} needs numbers, but the Hamiltonian has symbolic sizes or parameters; "
                 "build it again with numbers in their place"
             )
+
+
+def _is_new(summand: Summand) -> bool:
+    return isinstance(summand, Interaction) and getattr(summand.coefficient, "is_new", True)
 
 
 def _real_constant(constant: sympy.Expr) -> Real:

@@ -48,10 +48,14 @@ def _is_positive(value: Any) -> bool:
 
 @attrs.frozen(cache_hash=True)
 class Formula:
-    """A coefficient as an expression in given symbols: unlike a lambda, it compares and pickles."""
+    """A coefficient as an expression in given symbols: unlike a lambda, it compares and pickles.
+
+    It `is_new` until a Hamiltonian has taken it, and warned of anything suspect in it.
+    """
 
     legs: Legs
     expr: sympy.Expr
+    is_new: bool = attrs.field(default=True, eq=False, repr=False, kw_only=True)
 
     def __call__(self, *momenta: Any) -> sympy.Expr:
         pairs = (
@@ -63,7 +67,7 @@ class Formula:
         return self.expr.xreplace(changes)
 
     def times(self, factor: sympy.Expr) -> "Formula":
-        return Formula(self.legs, factor * self.expr)
+        return attrs.evolve(self, expr=factor * self.expr)
 
 
 @attrs.frozen
@@ -156,7 +160,7 @@ class Interaction:
 
     def _resolved(self, encoding: Encoding) -> "Interaction":
         """The same, with a `Formula` for its coefficient."""
-        return attrs.evolve(self, coefficient=self._formula(encoding))
+        return attrs.evolve(self, coefficient=attrs.evolve(self._formula(encoding), is_new=False))
 
     def _scaled(self, factor: sympy.Expr) -> "Interaction":
         """A multiple of one that is `_resolved`."""

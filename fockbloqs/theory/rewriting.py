@@ -55,5 +55,4 @@ def rewritten(encoding: Encoding, summands: Sequence[Summand]) -> list[Summand]:
 
 def _modes(encoding: Encoding) -> Any:
     """All of an encoding that a contraction depends on."""
-    ranges = tuple((s, encoding.lowest(s), encoding.sizes(s)) for s in encoding.species)
-    return ranges, encoding.conservation
+    return tuple(map(encoding.box, encoding.species)), encoding.conservation

@@ -13,7 +13,7 @@ import sympy
 from numpy.typing import NDArray
 
 from fockbloqs.errors import LimitError
-from fockbloqs.theory.coefficients import evaluate
+from fockbloqs.theory.coefficients import Tensor, evaluate
 
 MAX_SUMMANDS = 50_000_000
 _CHUNK = 250_000
@@ -76,7 +76,7 @@ class Contraction(sympy.Function):
             labels = np.unravel_index(np.arange(start, min(start + step, count)), sizes)
             momenta = (low + label[None] for low, label in zip(lowest, labels, strict=True))
             values.update(zip(function.variables, momenta, strict=True))
-            total += evaluate(function.expr, values).sum(axis=1)
+            total += _summands(function.expr, values).sum(axis=1)
         return total[which.reshape(columns[0].shape)]
 
     def _eval_conjugate(self) -> sympy.Expr:
@@ -92,6 +92,15 @@ class Contraction(sympy.Function):
         signs = (rf"\sum_{{{show(p)}={show(low)}}}^{{{show(low + n - 1)}}}" for p, low, n in boxes)
         text = rf"\left({' '.join(signs)} {printer.parenthesize(function.expr, 45)}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def _summands(product: sympy.Expr, values: Mapping[sympy.Symbol, Any]) -> NDArray[np.complex128]:
+    """The values of a product, with zero for a pole that a table or a case switches off."""
+    result = evaluate(product, values)
+    for factor in () if np.isfinite(result).all() else sympy.Mul.make_args(product):
+        if isinstance(factor.as_base_exp()[0], Tensor | sympy.Piecewise):
+            result[evaluate(factor, values) == 0] = 0
+    return result
 
 
 def _check_count(count: int, limit: int = MAX_SUMMANDS) -> int:

@@ -55,8 +55,21 @@ def normal_form(
         coefficient = sympy.Add(*parts[key])
         if not (coefficient.is_Number and coefficient.is_zero):
             legs = leg_symbols(encoding, outgoing + incoming)
+            coefficient = _on_modes(encoding, outgoing + incoming, legs, coefficient)
             terms.append(Term(outgoing, incoming, legs, coefficient, not key[2]))
     return tuple(terms), constant
+
+
+def _on_modes(
+    encoding: Encoding, species: Sequence[Species], legs: Legs, coefficient: sympy.Expr
+) -> sympy.Expr:
+    """A coefficient that is zero wherever a leg is off its species' list of modes."""
+    masks = {encoding.mask(s, leg) for s, leg in zip(species, legs, strict=True)} - {sympy.S.One}
+    if not masks:
+        return coefficient
+    factors = sympy.Mul.make_args(coefficient)
+    others = (f for f in factors if not (f.as_base_exp()[0] in masks and f.as_base_exp()[1] > 0))
+    return sympy.Mul(*masks, *others)
 
 
 def exchange_sign(species: Sequence[Species], order: Iterable[int]) -> int:

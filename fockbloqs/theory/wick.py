@@ -19,6 +19,7 @@ from fockbloqs.sizes import Max, is_symbolic
 from fockbloqs.theory.coefficients import Tensor, evaluate
 from fockbloqs.theory.encoding import Encoding
 from fockbloqs.theory.interaction import Formula, Interaction, leg_symbols, signature
+from fockbloqs.theory.species import Species
 from fockbloqs.theory.squares import Square, SumOfSquares
 from fockbloqs.theory.sums import Contraction, harmonic
 from fockbloqs.theory.terms import Term, exchange_sign
@@ -56,11 +57,13 @@ def _with_label_tables_merged(
     for interaction in interactions:
         legs, coefficient = interaction.coefficient.legs, interaction.coefficient.expr
         labels = _labels(encoding, interaction.outgoing + interaction.incoming).keys()
-        factors = sympy.Mul.make_args(coefficient)
-        table = [f for f in factors if f.free_symbols <= labels and (f.is_number or f.has(Tensor))]
-        rest = sympy.Mul(*(f for f in factors if f not in table))
-        key = interaction.outgoing, interaction.incoming, legs, rest
-        groups.setdefault(key, []).append(sympy.Mul(*table))
+        for factors in map(sympy.Mul.make_args, sympy.Add.make_args(coefficient)):
+            table = [
+                f for f in factors if f.is_number or f.has(Tensor) and f.free_symbols <= labels
+            ]
+            rest = sympy.Mul(*(f for f in factors if f not in table))
+            key = interaction.outgoing, interaction.incoming, legs, rest
+            groups.setdefault(key, []).append(sympy.Mul(*table))
     for (outgoing, incoming, legs, rest), tables in groups.items():
         total, labels = sympy.Add(*tables), _labels(encoding, outgoing + incoming)
         used = {k: box for k, box in labels.items() if total.has(k)}
@@ -72,7 +75,7 @@ def _with_label_tables_merged(
             real, imaginary = (np.where(abs(x) < noise, 0, x) for x in (values.real, values.imag))
             total = Tensor.of(real + 1j * imaginary)(*(k - low for k, (low, _) in used.items()))
         products = (rest * product for product in sympy.Add.make_args(total))
-        yield Interaction(outgoing, incoming, Formula(legs, sympy.Add(*products)))
+        yield Interaction(outgoing, incoming, Formula(legs, sympy.Add(*products), is_new=False))
 
 
 def _labels(encoding: Encoding, species: Sequence[Species]) -> Ranges:
@@ -229,7 +232,17 @@ def _closed_sum(summand: sympy.Expr, p: sympy.Symbol, ranges: Ranges) -> sympy.E
         first, last = lowest + shift, lowest + size - 1 + shift
         total = zero * sympy.Piecewise((1, (first <= 0) & (last >= 0)), (0, True)) if zero else zero
         for (c, power), ends in zip(laws, [(last, first - 1), (-first, -last - 1)], strict=True):
-            top, bottom = (harmonic(Max(end, 0), -power) if c else 0 for end in ends)
+            top, bottom = (
+                harmonic(_not_below_zero(end, ranges), -power) if c else 0 for end in ends
+            )
             total += c * (top - bottom)
         return total
     return None
+
+
+def _not_below_zero(form: sympy.Expr, ranges: Ranges) -> sympy.Expr:
+    """max(form, 0) for a linear form, as plain 0 where the ranges show that it never is more."""
+    form = sympy.S(form)
+    legs = {k: ranges[k] for k in form.free_symbols & ranges.keys()}
+    corner = {k: low + (size - 1) * int(form.coeff(k) == 1) for k, (low, size) in legs.items()}
+    return sympy.S.Zero if sympy.S(form.xreplace(corner)).is_nonpositive else Max(form, 0)

@@ -115,7 +115,9 @@ def test_a_truncation_projects_the_whole_theory(build, dispersion, energy):
 @pytest.mark.parametrize("momentum", [0, 1, None])
 def test_an_energy_implies_every_size(momentum):
     sizes = {"cutoff": 4, "max_modes": 4, "max_occupation": 4}
-    implied, given = (models.free_boson(momentum=momentum, max_energy=4.6, **x) for x in ({}, sizes))
+    implied, given = (
+        models.free_boson(momentum=momentum, max_energy=4.6, **x) for x in ({}, sizes)
+    )
     assert implied.basis() == given.basis()
 
 
@@ -158,7 +160,9 @@ def test_a_nucleus_attracts_the_electron_to_its_position():
     h = models.electron_gas(3, 1, 0, 4.0, [(2, (0.25, 0.6, 0))])
     vector = np.linalg.eigh(h.matrix().toarray())[1][:, 0]
     momenta = np.array([k for state in h.basis() for _, k, _ in state])
-    at, mirrored = (abs(np.exp(2j * np.pi * momenta @ [s * 0.25, s * 0.6, 0]) @ vector) for s in (1, -1))
+    at, mirrored = (
+        abs(np.exp(2j * np.pi * momenta @ [s * 0.25, s * 0.6, 0]) @ vector) for s in (1, -1)
+    )
     assert at > 2 * mirrored
 
 
@@ -173,7 +177,9 @@ def test_positions_and_momenta_have_one_spectrum(shape):
         lambda **x: models.fermi_hubbard(shape, min(2, math.prod(shape)), 1, 0.7, 3, **x),
         lambda **x: models.bose_hubbard(shape, 3, 0.7, 3, **x),
     ):
-        np.testing.assert_allclose(build(basis="position").spectrum(), build().spectrum(), atol=1e-10)
+        np.testing.assert_allclose(
+            build(basis="position").spectrum(), build().spectrum(), atol=1e-10
+        )
 
 
 def test_research_sizes_list_nothing():

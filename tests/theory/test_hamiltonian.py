@@ -41,6 +41,7 @@ def test_the_coefficient_follows_its_legs_when_they_are_sorted():
     assert models.phi4_light_front(4).terms[0].legs[0][0].is_positive
 
 
+@pytest.mark.filterwarnings("ignore:the coefficient of")
 def test_a_tensor_and_its_adjoint_equal_the_formula():
     encoding = Encoding((A,), ((1, 2), (-1, 1)), 2, 2)
 

@@ -11,7 +11,8 @@ import pytest
 import sympy
 
 from fockbloqs.errors import LimitError, TheoryError
-from fockbloqs.theory import Encoding, Hamiltonian, Interaction, Species, SumOfSquares
+from fockbloqs.theory import Cap, Encoding, Hamiltonian, Interaction, Species, SumOfSquares
+from fockbloqs.theory.coefficients import Tensor
 from fockbloqs.theory.sums import Contraction
 
 A, F = Species("a"), Species("f", fermion=True)
@@ -20,7 +21,8 @@ G = Species("g", fermion=True, shift=0.5)
 
 def modes_of(encoding, species):
     axes = zip(encoding.lowest(species), encoding.sizes(species), strict=True)
-    return list(itertools.product(*([low + i for i in range(size)] for low, size in axes)))
+    box = itertools.product(*([low + i for i in range(size)] for low, size in axes))
+    return [k for k in box if encoding.mask(species, k)]
 
 
 def apply(encoding, operators, state):
@@ -101,6 +103,8 @@ SPACES = [
     Encoding((F, A), ((1, 2), (0, 1)), 2, 1, conservation=("sum", "none")),
     Encoding((A, F), ((0, 1), (-1, 0)), 2, 2, conservation=("modular", "sum")),
     Encoding((A, F), ((0, 1),), 3, 3, conservation="none"),
+    Encoding((A, F), {"a": ((-1, 2),), "f": ((0, 2),)}, modes={"a": [-1, 1, 2]}, max_particles=2),
+    Encoding((A, F), ((1, 3),), caps=[Cap(lambda k: k, 4)]),
 ]
 
 
@@ -234,6 +238,25 @@ def test_bad_squares(parts, weight, message):
 
 def test_a_pole_that_no_part_reaches_is_harmless():
     check(Encoding(A, ((1, 3),), 2, 2), SumOfSquares(Interaction((), (A, A), 1), lambda q: 1 / q))
+
+
+def test_a_pole_off_the_list_of_modes_is_harmless():
+    encoding = Encoding(A, ((-2, 2),), 2, 2, modes=[-2, -1, 1, 2])
+    check(encoding, SumOfSquares(Interaction(A, A, lambda k, m: 1 / (k * m)), lambda q: q**2))
+
+
+def test_squares_that_differ_in_a_table_of_labels_add_up():
+    encoding, rng = (
+        Encoding(F, ((1, 2), (0, 2)), 2, 1, conservation=("sum", "none")),
+        np.random.default_rng(0),
+    )
+    tables = [Tensor.of(rng.normal(size=(3, 3, 2)) @ [1, 1j]) for _ in range(3)]
+    parts = [Interaction(F, F, lambda k, m, T=T: T(k[1], m[1]) / k[0]) for T in tables]
+    squares = [SumOfSquares(part, lambda q: 2 + q[0]) for part in parts]
+    h = Hamiltonian(encoding, squares)
+    assert len(h.terms[-1].coefficient.atoms(Tensor)) == 1
+    expected = sum(brute_force(h, square) for square in squares)
+    np.testing.assert_allclose(h.matrix().toarray(), expected, atol=1e-10)
 
 
 def test_too_many_contractions():
