@@ -162,7 +162,7 @@ def yukawa_light_front(
 
         return one_body(s, energy)
 
-    squared = [source(b, d), source(d, b), rest(a, m_B, alpha), rest(b, 0, beta), rest(d, 0, gamma)]
+    squared = source(b, d), source(d, b), rest(a, m_B, alpha), rest(b, 0, beta), rest(d, 0, gamma)
     limits = Truncation(max_particles, max_energy, energy_unit)
     encoding = fermion_encoding({a: m_B, b: m_F, d: m_F}, K, charge, limits)
     interactions = in_both_forms(encoding, interactions, squared)

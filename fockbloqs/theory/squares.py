@@ -114,7 +114,7 @@ class SumOfSquares:
         """The normal form of one that is `_resolved`."""
         parts, constant = normal_form(encoding, self.parts)
         bare = () if constant.is_zero else (Term((), (), (), constant),)
-        return Square(bare + parts, *self.weight.legs, self.weight.expr)
+        return Square(bare + parts, self.weight.legs[0], self.weight.expr)
 
     def _scaled(self, factor: sympy.Expr) -> "SumOfSquares":
         return attrs.evolve(self, weight=self.weight.times(factor))

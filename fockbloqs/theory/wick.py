@@ -56,10 +56,10 @@ def _with_label_tables_merged(
     groups: dict[Any, list[sympy.Expr]] = {}
     for interaction in interactions:
         legs, coefficient = interaction.coefficient.legs, interaction.coefficient.expr
-        labels = _labels(encoding, interaction.outgoing + interaction.incoming).keys()
+        labels = _labels(encoding, interaction.outgoing + interaction.incoming)
         for factors in map(sympy.Mul.make_args, sympy.Add.make_args(coefficient)):
             table = [
-                f for f in factors if f.is_number or f.has(Tensor) and f.free_symbols <= labels
+                f for f in factors if f.is_number or f.has(Tensor) and f.free_symbols <= set(labels)
             ]
             rest = sympy.Mul(*(f for f in factors if f not in table))
             key = interaction.outgoing, interaction.incoming, legs, rest
@@ -134,7 +134,7 @@ def _product(
     momenta = dict(zip(made + lost, legs, strict=True))
     if len(made) == len(lost) == 1:
         momenta[made[0]] = _conserved(encoding, *legs)
-    summed = []
+    summed: list[sympy.Symbol] = []
     for number, pair in enumerate(paired):
         (like,) = leg_symbols(encoding, [species[pair[0]]])
         momentum = tuple(_summed_symbol(number, k) for k in like)
