@@ -89,6 +89,20 @@ def as_expression(value: Any, what: str = "a coefficient") -> sympy.Expr:
     raise TheoryError(f"{what} must give a number or a SymPy expression, not {value!r}")
 
 
+def call(function: Any, momenta: Legs, what: str, given: str, kind: str = "a coefficient") -> Any:
+    """A user's function of momenta as an expression, or an error that says how it is called."""
+    try:
+        value = function(*(k[0] if len(k) == 1 else k for k in momenta))
+    except TheoryError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise TheoryError(
+            f"{what} failed: {error}. It is called with {given} (tuples of them above one "
+            "dimension), so use SymPy's functions and Piecewise in place of math, NumPy and `if`"
+        ) from error
+    return as_expression(value, kind)
+
+
 def _side(value: Any) -> tuple[Species, ...]:
     species = tuple(value) if isinstance(value, tuple | list) else (value,)
     if not all(isinstance(s, Species) for s in species):
@@ -191,17 +205,8 @@ class Interaction:
     def _at(self, legs: Legs) -> sympy.Expr:
         if not self._is_function:
             return self.coefficient
-        try:
-            value = self.coefficient(*(leg[0] if len(leg) == 1 else leg for leg in legs))
-        except TheoryError:
-            raise
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise TheoryError(
-                f"the coefficient of {signature(self)} failed: {error}. It is called with "
-                f"{len(legs)} SymPy symbols, one per leg (tuples of them above one dimension), so "
-                "use SymPy's functions and Piecewise in place of math, NumPy and `if`"
-            ) from error
-        return as_expression(value)
+        given = f"{len(legs)} SymPy symbols, one per leg"
+        return call(self.coefficient, legs, f"the coefficient of {signature(self)}", given)
 
     def _check_branches(self, encoding: Encoding, formula: Formula) -> None:
         function = self.coefficient

@@ -15,7 +15,14 @@ from fockbloqs.sizes import Real, is_symbolic
 from fockbloqs.theory.branching import disagrees, uses_equality
 from fockbloqs.theory.coefficients import evaluate
 from fockbloqs.theory.encoding import Encoding
-from fockbloqs.theory.interaction import Formula, Interaction, as_expression, plain_text, signature
+from fockbloqs.theory.interaction import (
+    Formula,
+    Interaction,
+    as_expression,
+    call,
+    plain_text,
+    signature,
+)
 from fockbloqs.theory.latex import square_latex
 from fockbloqs.theory.terms import Term, normal_form
 
@@ -122,15 +129,8 @@ class SumOfSquares:
     def _at(self, transfer: tuple[sympy.Expr, ...]) -> sympy.Expr:
         if isinstance(self.weight, sympy.Expr) and not isinstance(self.weight, sympy.Lambda):
             return self.weight
-        try:
-            value = self.weight(transfer[0] if len(transfer) == 1 else transfer)
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise TheoryError(
-                f"the weight of a SumOfSquares failed: {error}. It is called with one SymPy symbol "
-                "for q (a tuple of them above one dimension), so use SymPy's functions and "
-                "Piecewise in place of math, NumPy and `if`"
-            ) from error
-        return as_expression(value, "a weight")
+        what = "the weight of a SumOfSquares"
+        return call(self.weight, (transfer,), what, "SymPy symbols for q", "a weight")
 
     def _check_weight(self, weight: Formula, transfers: NDArray[np.float64]) -> None:
         (symbols,) = weight.legs
