@@ -33,11 +33,13 @@ if TYPE_CHECKING:  # The same names again, for type checkers and editors.
     from fockbloqs.simulation import SparseSimulator as SparseSimulator
     from fockbloqs.simulation import verify as verify
     from fockbloqs.sweeps import sweep as sweep
+    from fockbloqs.theory.caps import Cap as Cap
     from fockbloqs.theory import Encoding as Encoding
     from fockbloqs.theory import FockState as FockState
     from fockbloqs.theory import Hamiltonian as Hamiltonian
     from fockbloqs.theory import Interaction as Interaction
     from fockbloqs.theory import Species as Species
+    from fockbloqs.theory import SumOfSquares as SumOfSquares
 
 __version__ = "0.2.0"
 
@@ -53,11 +55,13 @@ _SUBPACKAGES = (
     "sweeps",
 )
 _HOMES = {
+    "Cap": "theory.caps",
     "Encoding": "theory",
     "FockState": "theory",
     "Hamiltonian": "theory",
     "Interaction": "theory",
     "Species": "theory",
+    "SumOfSquares": "theory",
     "load": "formats",
     "Enumerator": "oracles",
     "Isometry": "oracles",

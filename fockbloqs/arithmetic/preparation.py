@@ -211,12 +211,13 @@ class PrepareState(DescribedBloq):
 
     Registers:
         select: One-hot, bit i picking table i; zero does nothing. Absent unless `conditional`.
-        x: The state.
+        x: The state. Its top `given` bits are only read, and pick the row of the table to prepare.
     """
 
     tables: tuple[Table, ...]
     bits: Size
     conditional: bool = attrs.field(default=True, kw_only=True)
+    given: Size = attrs.field(default=0, kw_only=True)
 
     @property
     def widths(self) -> dict[str, Size]:
@@ -229,7 +230,7 @@ class PrepareState(DescribedBloq):
         if is_symbolic(*(table.shape for table in self.tables)):
             self._bound(c, x.width)
             return
-        for level in reversed(range(x.width)):
+        for level in reversed(range(x.width - self.given)):
             angles = {
                 i: _SplittingAngles(table, level)
                 for i, table in enumerate(self.tables)

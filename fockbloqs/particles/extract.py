@@ -10,7 +10,7 @@ from fockbloqs.building import Builder, DescribedBloq, Wire, Wires
 from fockbloqs.errors import TheoryError
 from fockbloqs.particles.extraction import Extraction
 from fockbloqs.planning.arguments import require_hamiltonian
-from fockbloqs.planning.draws import draws, occupation_runs
+from fockbloqs.planning.draws import room_of
 from fockbloqs.sizes import Real, Size, is_symbolic, plain
 from fockbloqs.theory import Hamiltonian, Species
 
@@ -45,9 +45,9 @@ class ExtractParticle(DescribedBloq):
 
     @cached_property
     def _extraction(self) -> Extraction:
-        h, encoding = self.hamiltonian, self.hamiltonian.encoding
-        draw = draws(h, [encoding.species[encoding.index(self.species)]])
-        return Extraction(encoding, draw, occupation_runs(h, draw), angle_bits(self.eps / 2))
+        room, encoding = room_of(self.hamiltonian), self.hamiltonian.encoding
+        draw = room.draws([encoding.species[encoding.index(self.species)]])
+        return Extraction(room.layout, draw, room.occupation_runs(draw), angle_bits(self.eps / 2))
 
     @property
     def tickets(self) -> Size:

@@ -1,20 +1,22 @@
-"""Extract all the legs on one side of whichever channel is selected."""
+"""Extract, or insert, all the legs on one side of whichever channel is selected."""
 
 from collections.abc import Iterator
 
 import attrs
 
 from fockbloqs.arithmetic import integers
-from fockbloqs.building import Builder, DescribedBloq, Wires
+from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.particles.extract_fermion import ExtractFermion
 from fockbloqs.particles.extraction import Extraction
 from fockbloqs.particles.selection import Branch, Selection, grouped
 from fockbloqs.particles.slots import slot
-from fockbloqs.planning.channels import Channel, most_legs
-from fockbloqs.planning.draws import Draw, occupation_runs
-from fockbloqs.planning.factorise import channels_of
+from fockbloqs.planning.draws import Draw, Room
 from fockbloqs.sizes import Size, is_symbolic, largest
-from fockbloqs.theory import Hamiltonian, Species
+from fockbloqs.theory import Species
+from fockbloqs.theory.terms import exchange_sign
+
+Draws = tuple[tuple[Draw, ...], tuple[Draw, ...]]
+"""The draws of one channel, by side."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -22,7 +24,8 @@ class ExtractLegs(DescribedBloq):
     """One `Extraction` for each leg, shared by all channels.
 
     Args:
-        hamiltonian: The Hamiltonian.
+        room: The states.
+        draws: By channel.
         bits: The digits of a rounded angle.
         lent: The width of `work` that the vertex needs, between this bloq and its adjoint.
 
@@ -35,160 +38,197 @@ class ExtractLegs(DescribedBloq):
             the top bit says that the branch is out of the block, in the adjoint too.
     """
 
-    hamiltonian: Hamiltonian
+    room: Room
+    draws: tuple[Draws, ...]
     bits: Size
-    lent: Size
+    lent: Size = 0
 
-    def _schedule(self, channel: Channel, side: int) -> list[int | None]:
+    @property
+    def _count(self) -> int:
+        return max((len(side) for sides in self.draws for side in sides), default=0)
+
+    @property
+    def _label_bits(self) -> Size:
+        return sum(self.room.encoding.momentum_bits)
+
+    def _schedule(self, draws: tuple[Draw, ...]) -> list[int | None]:
         """The leg that each extraction takes: fermions from the first on, bosons up to the last.
 
         That leaves as many as possible to fermions alone, which are cheaper to draw.
         """
-        kinds = [leg.draw.species.fermion for leg in channel.sides[side]]
-        idle = [None] * (most_legs(channels_of(self.hamiltonian)) - len(kinds))
-        fermions = [k for k, fermion in enumerate(kinds) if fermion]
-        bosons = [k for k, fermion in enumerate(kinds) if not fermion]
-        if not any(species.fermion for species in self.hamiltonian.encoding.species):
+        idle = [None] * (self._count - len(draws))
+        fermions = [k for k, draw in enumerate(draws) if draw.species.fermion]
+        bosons = [k for k, draw in enumerate(draws) if not draw.species.fermion]
+        if not any(species.fermion for species in self.room.encoding.species):
             return [*bosons, *idle]
         return [*fermions, *idle, *bosons]
 
     def _extractions(self) -> list[tuple[Extraction, dict[Draw, list[Branch]]]]:
-        h, extractions = self.hamiltonian, []
-        for turn in range(most_legs(channels_of(h))):
+        extractions = []
+        for turn in range(self._count):
 
-            def draw(channel: Channel, side: int, turn: int = turn) -> list[Draw]:
-                k = self._schedule(channel, side)[turn]
-                return [] if k is None else [channel.sides[side][k].draw]
+            def draw(sides: Draws, side: int, turn: int = turn) -> list[Draw]:
+                k = self._schedule(sides[side])[turn]
+                return [] if k is None else [sides[side][k]]
 
-            groups = grouped(channels_of(h), draw)
-            runs = occupation_runs(h, groups)
-            extractions.append((Extraction(h.encoding, tuple(groups), runs, self.bits), groups))
+            groups = grouped(self.draws, draw)
+            runs = self.room.occupation_runs(groups)
+            extractions.append(
+                (Extraction(self.room.layout, tuple(groups), runs, self.bits), groups)
+            )
         return extractions
 
-    def _swaps(self, channel: Channel, side: int) -> Iterator[tuple[int, int]]:
+    def _swaps(self, sides: Draws, side: int) -> Iterator[tuple[int, int]]:
         """The exchanges, in increasing order, that bring each leg to its own position."""
-        schedule = self._schedule(channel, side)
-        for position in range(len(channel.sides[side])):
+        schedule = self._schedule(sides[side])
+        for position in range(len(sides[side])):
             turn = schedule.index(position)
             if turn != position:
                 schedule[position], schedule[turn] = position, schedule[position]
                 yield position, turn
 
     @property
-    def widths(self) -> dict[str, Size]:
-        extractions = [extraction for extraction, _ in self._extractions()]
-        return _widths(self.hamiltonian) | {
-            "work": largest(self.lent, *(extraction.widths["work"] for extraction in extractions)),
-            "failed": len(extractions),
+    def _shared_widths(self) -> dict[str, Size]:
+        return {
+            "channel": len(self.draws),
+            "side": 1,
+            "system": self.room.layout.qubits,
+            "legs": self._count * self._label_bits,
         }
 
-    def build(
+    @property
+    def widths(self) -> dict[str, Size]:
+        own = (extraction.widths["work"] for extraction, _ in self._extractions())
+        return self._shared_widths | {"work": largest(self.lent, *own), "failed": self._count}
+
+    def build(self, c: Builder, channel: Wires, side: Wires, **registers: Wires) -> None:
+        on = Selection(channel, side[0])
+        self._draw_each(c, on, range(self._count), **registers)
+        self._route(c, on, registers["legs"])
+
+    def _draw_each(
         self,
         c: Builder,
-        channel: Wires,
-        side: Wires,
+        on: Selection,
+        turns: range,
         system: Wires,
         legs: Wires,
         work: Wires,
         failed: Wires,
     ) -> None:
-        for k, (extraction, groups) in enumerate(self._extractions()):
-            widths = extraction.widths
+        """Make the extractions in order, or their adjoints if the turns count down."""
+        extractions, stop = self._extractions(), list[Wire]()
+        for done, turn in enumerate(turns):
+            extraction, groups = extractions[turn]
             with c.record() as choice:
-                if k:
-                    c.x(failed[k - 1])
-                select = Selection(channel, side[0], failed[k - 1] if k else None).flags(c, groups)
-            momentum = legs.chunk(k, widths["momentum"])
+                for wire in stop:
+                    c.x(wire)
+                control: Control = c.conjunction(on.control, *stop) if stop else on.control
+                select = on._replace(control=control).flags(c, groups)
             c.add(
-                extraction,
+                extraction if turns.step > 0 else extraction.adjoint(),
                 select=select,
                 state=system,
-                momentum=momentum,
-                work=work[: widths["work"]],
+                momentum=legs.chunk(turn, self._label_bits),
+                work=work[: extraction.widths["work"]],
             )
             c.undo(choice)
-            with c.record() as test:
-                clean = integers.is_zero(c, work)
-            c.x(failed[k], clean)
-            c.x(failed[k])
-            c.undo(test)
-        width = sum(self.hamiltonian.encoding.momentum_bits)
-        for pair, branches in sorted(grouped(channels_of(self.hamiltonian), self._swaps).items()):
+            flag_nonzero(c, work, failed[done])
+            stop = [failed[done]]
+
+    def _route(self, c: Builder, on: Selection, legs: Wires) -> None:
+        for pair, branches in sorted(grouped(self.draws, self._swaps).items()):
             with c.record() as choice:
-                flag = Selection(channel, side[0]).flag(c, branches)
-            integers.swap(c, legs.chunk(pair[0], width), legs.chunk(pair[1], width), flag)
+                flag = on.flag(c, branches)
+            first, second = (legs.chunk(k, self._label_bits) for k in pair)
+            integers.swap(c, first, second, flag)
             c.undo(choice)
+
+
+def flag_nonzero(c: Builder, register: Wires, flag: Wire) -> None:
+    """Flip the flag unless the register is zero."""
+    with c.record() as test:
+        dirty = integers.is_nonzero(c, register)
+    c.x(flag, dirty)
+    c.undo(test)
 
 
 @attrs.frozen(cache_hash=True)
-class ExtractFixedLegs(DescribedBloq):
+class InsertLegs(ExtractLegs):
+    """In the block, the adjoint of `ExtractLegs`; but it too stops at the first failure.
+
+    Both sides of a channel have the same draws. Nothing is inserted where `ctrl` is zero.
+    """
+
+    @property
+    def widths(self) -> dict[str, Size]:
+        return {"ctrl": 1} | super().widths | {"side": 0}
+
+    def build(self, c: Builder, channel: Wires, side: Wires, **registers: Wires) -> None:
+        (ctrl,) = registers.pop("ctrl")
+        with c.inverted():
+            self._route(c, Selection(channel, ctrl, None, (0,)), registers["legs"])
+        self._draw_each(
+            c, Selection(channel, ctrl, ctrl, (0,)), range(self._count)[::-1], **registers
+        )
+
+
+@attrs.frozen(cache_hash=True)
+class ExtractFixedLegs(ExtractLegs):
     """The same for fermions whose numbers are fixed, so that each species has its own slots.
 
     Every extraction runs in every branch, since one that the vertex ignores undoes itself. The
     registers are those of `ExtractLegs`, with the extractions' own `work` and no `failed`.
     """
 
-    hamiltonian: Hamiltonian
-    bits: Size
-    lent: Size
-
-    def _extractions(self) -> dict[tuple[Species, int], tuple[Size, ExtractFermion]]:
+    def _fermions(self) -> dict[tuple[Species, int], tuple[Size, ExtractFermion]]:
         """For each species and rank among its legs, the first slot and the extraction."""
-        h, start, extractions = self.hamiltonian, 0, {}
-        sides = [channel.incoming for channel in channels_of(h)]
-        for species in h.encoding.species:
-            count: Size = h.fixed_particles(species)
+        start, fermions = 0, {}
+        sides = [[draw.species for draw in incoming] for incoming, _ in self.draws]
+        for species, count in zip(self.room.encoding.species, self.room.particles, strict=True):
             for rank in range(max((side.count(species) for side in sides), default=0)):
-                width = sum(h.encoding.momentum_bits)
-                extractions[species, rank] = start, ExtractFermion(count - rank, width)
+                fermions[species, rank] = start, ExtractFermion(count - rank, self._label_bits)
             start += count
-        return extractions
+        return fermions
 
     @property
     def widths(self) -> dict[str, Size]:
-        own = sum(extraction.widths["work"] for _, extraction in self._extractions().values())
-        return _widths(self.hamiltonian) | {"work": own + self.lent, "failed": 0}
+        own = sum(extraction.widths["work"] for _, extraction in self._fermions().values())
+        return self._shared_widths | {"work": own + self.lent, "failed": 0}
 
-    def build(
-        self,
-        c: Builder,
-        channel: Wires,
-        side: Wires,
-        system: Wires,
-        legs: Wires,
-        work: Wires,
-        failed: Wires,
-    ) -> None:
-        encoding, extractions = self.hamiltonian.encoding, self._extractions()
-        shares = work.fields(*(extraction.widths["work"] for _, extraction in extractions.values()))
+    def build(self, c: Builder, channel: Wires, side: Wires, **registers: Wires) -> None:
+        fermions, on = self._fermions(), Selection(channel, side[0])
+        shares = registers["work"].fields(*(bloq.widths["work"] for _, bloq in fermions.values()))
         drawn = {}
-        for (key, (start, extraction)), share in zip(extractions.items(), shares, strict=True):
-            if is_symbolic(start, extraction.count):
-                momenta = c.declare(extraction.widths["momenta"])
+        for (key, (start, bloq)), share in zip(fermions.items(), shares, strict=True):
+            if is_symbolic(start, bloq.count):
+                momenta = c.declare(bloq.widths["momenta"])
             else:
-                slots = range(start, start + extraction.count)
-                momenta = Wires.join(*(slot(encoding, system, j).momentum for j in slots))
-            c.add(extraction, momenta=momenta, work=share)
-            drawn[key] = momenta[: extraction.width]
-        routes = grouped(channels_of(self.hamiltonian), _routes)
-        for (position, key), branches in routes.items():
+                slots = range(start, start + bloq.count)
+                momenta = Wires.join(
+                    *(slot(self.room.layout, registers["system"], j).momentum for j in slots)
+                )
+            c.add(bloq, momenta=momenta, work=share)
+            drawn[key] = momenta[: bloq.width]
+        for (position, key), branches in grouped(self.draws, _routes).items():
             with c.record() as choice:
-                flag = Selection(channel, side[0]).flag(c, branches)
+                flag = on.flag(c, branches)
             integers.flip(c, drawn[key], flag)
-            integers.swap(c, drawn[key], legs.chunk(position, drawn[key].width), flag)
+            integers.swap(c, drawn[key], registers["legs"].chunk(position, self._label_bits), flag)
+            c.undo(choice)
+        for branches in grouped(self.draws, self._is_odd).values():
+            with c.record() as choice:
+                flag = on.flag(c, branches)
+            c.z(flag)
             c.undo(choice)
 
+    def _is_odd(self, sides: Draws, side: int) -> list[bool]:
+        """The legs are drawn species by species, which may be an odd permutation of their order."""
+        species = [draw.species for draw in sides[side]]
+        order = sorted(range(len(species)), key=lambda k: self.room.encoding.index(species[k]))
+        return [True] * (exchange_sign(species, order) < 0)
 
-def _routes(channel: Channel, side: int) -> list[tuple[int, tuple[Species, int]]]:
-    species = (channel.incoming, channel.outgoing)[side]
+
+def _routes(sides: Draws, side: int) -> list[tuple[int, tuple[Species, int]]]:
+    species = [draw.species for draw in sides[side]]
     return [(k, (kind, species[:k].count(kind))) for k, kind in enumerate(species)]
-
-
-def _widths(hamiltonian: Hamiltonian) -> dict[str, Size]:
-    channels, encoding = channels_of(hamiltonian), hamiltonian.encoding
-    return {
-        "channel": len(channels),
-        "side": 1,
-        "system": encoding.qubits,
-        "legs": most_legs(channels) * sum(encoding.momentum_bits),
-    }

@@ -8,7 +8,7 @@ from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.preparation import PrepareUniformUpTo, prepare_uniform
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.particles.slots import Slot, is_fermion, slot
-from fockbloqs.planning.draws import Draw
+from fockbloqs.planning.draws import Draw, Layout
 from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, smallest
 from fockbloqs.theory import Encoding
 
@@ -20,7 +20,7 @@ class Extraction(DescribedBloq):
     """`ExtractParticle`, for whichever of several draws is selected.
 
     Args:
-        encoding: The encoding.
+        layout: The register.
         draws: The draws.
         runs: The slots' occupation widths, from `occupation_runs`.
         bits: The digits of a rounded angle.
@@ -30,10 +30,14 @@ class Extraction(DescribedBloq):
         state, momentum, work: As for `ExtractParticle`.
     """
 
-    encoding: Encoding
+    layout: Layout
     draws: tuple[Draw, ...]
     runs: Runs
     bits: Size
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.layout.encoding
 
     @property
     def _weighted(self) -> bool:
@@ -50,27 +54,27 @@ class Extraction(DescribedBloq):
         """The most tickets that the particles of one mode can hold."""
         return largest(
             *(
-                d.reach if d.weighted else smallest(d.reach, self.encoding.capacity(d.species))
+                d.reach if d.weighted else smallest(d.reach, self.layout.capacity(d.species))
                 for d in self.draws
             )
         )
 
     @property
     def _work_fields(self) -> tuple[Size, ...]:
-        return self._ticket_bits, self.encoding.max_modes, self.encoding.slot_bits, 1, 1
+        return self._ticket_bits, self.layout.max_modes, self.layout.slot_bits, 1, 1
 
     @property
     def widths(self) -> dict[str, Size]:
         return {
             "select": len(self.draws),
-            "state": self.encoding.qubits,
+            "state": self.layout.qubits,
             "momentum": sum(self.encoding.momentum_bits),
             "work": sum(self._work_fields),
         }
 
     def build(self, c: Builder, select: Wires, state: Wires, momentum: Wires, work: Wires) -> None:
         ticket, past, held, (kept,), (blocked,) = work.fields(*self._work_fields)
-        hand, found = slot(self.encoding, held), past.top
+        hand, found = slot(self.layout, held), past.top
         choices = list(zip(select, self.draws, strict=True))
         with c.record() as settings:
             enabled = integers.parity(c, [bit for bit, _ in choices])
@@ -78,7 +82,7 @@ class Extraction(DescribedBloq):
             species = c.allocate(self.encoding.species_bits)
             for bit, draw in choices:
                 integers.xor_constant(c, species, ~self.encoding.index(draw.species), bit)
-            slots = _Slots(self.encoding, self.runs, state, Wires.join(past, c.qubit()))
+            slots = _Slots(self.layout, self.runs, state, Wires.join(past, c.qubit()))
         mode = Wires.join(species, momentum)
 
         with c.stage("Draw"):
@@ -93,13 +97,13 @@ class Extraction(DescribedBloq):
         with c.stage("Erase ticket"):
             self._erase_ticket(c, ticket, hand, found, weighted)
         with c.stage("Put back"):
-            if all(self.encoding.capacity(draw.species) == 1 for draw in self.draws):
+            if all(self.layout.capacity(draw.species) == 1 for draw in self.draws):
                 integers.xor(c, hand.mode, mode, found)
                 slots.flag_match(c, mode, blocked, occupied=True)
             else:
                 for bit, draw in choices:
                     with c.record() as test:
-                        capacity = self.encoding.capacity(draw.species)
+                        capacity = self.layout.capacity(draw.species)
                         full = integers.equals_constant(c, hand.occupation, capacity, bit)
                     c.x(blocked, full)
                     c.undo(test)
@@ -206,7 +210,7 @@ def _low(occupation: Wires, width: Size) -> Wires:
 class _Slots:
     """A Fock register with a position in it: marks[j + 1] is one from that slot on."""
 
-    encoding: Encoding
+    layout: Layout
     runs: Runs
     state: Wires
     marks: Wires
@@ -218,7 +222,7 @@ class _Slots:
         for start, (count, bits) in reversed(runs) if reverse else runs:
             for step in c.range(count, reverse=reverse):
                 j = start + step
-                yield slot(self.encoding, self.state, j), bits, self.marks[j], self.marks[j + 1]
+                yield slot(self.layout, self.state, j), bits, self.marks[j], self.marks[j + 1]
 
     def pull(self, c: Builder, hand: Slot, control: Control = None) -> None:
         """Move the slot at the position into the hand, and the later ones down."""
@@ -239,9 +243,9 @@ class _Slots:
 
     def erase_position(self, c: Builder, mode: Wires) -> None:
         """Clear all marks but the last: the position is where the mode belongs."""
-        for j in c.range(self.encoding.max_modes - 1):
+        for j in c.range(self.layout.max_modes - 1):
             with c.record() as test:
-                stored = slot(self.encoding, self.state, j).mode
+                stored = slot(self.layout, self.state, j).mode
                 after = integers.less_than(c, stored, mode, or_equal=self.marks.top)
             c.x(self.marks[j + 1], after)
             c.undo(test)

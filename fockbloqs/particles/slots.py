@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Wire, Wires
+from fockbloqs.planning.draws import Layout
 from fockbloqs.sizes import Size
 from fockbloqs.theory import Encoding
 
@@ -18,12 +19,24 @@ class Slot(NamedTuple):
     occupation: Wires
 
 
-def slot(encoding: Encoding, state: Wires, index: Size = 0) -> Slot:
+def slot(layout: Encoding | Layout, state: Wires, index: Size = 0) -> Slot:
     """Slot number `index` of a Fock register, or the fields of a register that is one slot."""
-    wires = state.chunk(index, encoding.slot_bits)
-    mode, occupation = wires.fields(encoding.mode_bits, encoding.occupation_bits)
+    encoding = layout.encoding if isinstance(layout, Layout) else layout
+    wires = state.chunk(index, layout.slot_bits)
+    mode, occupation = wires.fields(encoding.mode_bits, layout.occupation_bits)
     species, momentum = mode.fields(encoding.species_bits, sum(encoding.momentum_bits))
     return Slot(wires, mode, species, momentum, occupation)
+
+
+def widened(c: Builder, layout: Layout, wider: Layout, state: Wires, zeros: Wires) -> Wires:
+    """The same state in a wider layout, whose further slots and occupation bits are these zeros."""
+    if c.counting:
+        return c.declare(wider.qubits)
+    extra, parts = wider.occupation_bits - layout.occupation_bits, []
+    for j in range(layout.max_modes):
+        own = slot(layout, state, j)
+        parts += [own.mode, zeros.chunk(j, extra), own.occupation]
+    return Wires.join(*parts, zeros[: zeros.width - layout.max_modes * extra])
 
 
 def is_fermion(c: Builder, encoding: Encoding, stored_species: Wires) -> Wire:

@@ -1,45 +1,150 @@
-"""Channels: the summands from which the factored encoding is built.
+"""Channels: the summands from which the factored encoding and its squares are built.
 
-A channel is one product in the coefficient of one term, together with its adjoint. Its side 0 is
-the incoming legs and its side 1 the outgoing ones.
+A channel takes the particles of its side 0 out of a state and puts those of its side 1 in. A
+*two-way* channel holds that operator and its adjoint. A *one-way* channel is a part of a square's
+B, and the first leg of its side 1 is no particle but the momentum q that it takes away.
 """
 
-from typing import Any, NamedTuple
+import math
+from typing import Any, ClassVar
 
 import attrs
 
 from fockbloqs.planning.draws import Draw
-from fockbloqs.planning.samples import Samples
-from fockbloqs.sizes import Real, Size, sqrt
+from fockbloqs.planning.indices import Index, Label
+from fockbloqs.planning.samples import Samples, typical
+from fockbloqs.sizes import Real, Size, bits_for, is_symbolic, largest, sqrt
 from fockbloqs.theory import Species
 
 
-class Label(NamedTuple):
-    """Names the label of one leg on one axis."""
+@attrs.frozen(cache_hash=True)
+class Leg:
+    """A leg's draw (None for a transfer), and by axis its lowest momentum and their number."""
 
-    side: int
-    position: int
-    axis: int
+    draw: Draw | None
+    lowest: tuple[Any, ...]
+    sizes: tuple[Size, ...]
+
+
+@attrs.frozen(cache_hash=True, repr=False, kw_only=True)
+class Channel:
+    """constant · scale · T, where T has a norm of one at most; if two-way, its Hermitian part.
+
+    Each kind of vertex has its own subclass, which says what T is.
+
+    Attributes:
+        term: The legs of the term that it comes from, as text.
+        sides: The incoming legs and the outgoing ones, in the order of the registers.
+        constant: A number, whose phase the vertex applies.
+        scale: The product of the norms of the extractions and of the vertex.
+        offset: The multiple of the identity that comes on top.
+        idle: The value of the block, from −1 to 1, where an extraction finds no particle.
+    """
+
+    term: str
+    sides: tuple[tuple[Leg, ...], tuple[Leg, ...]]
+    constant: Any
+    scale: Real
+    offset: Real = 0
+    idle: Real = 0
+
+    reads_register: ClassVar[bool] = False
+    """Whether its vertex acts on the Fock register itself, and not on extracted legs."""
+
+    @property
+    def vertex(self) -> str:
+        """The kind of vertex that serves it."""
+        raise NotImplementedError
+
+    @property
+    def rounding(self) -> Real:
+        """The vertex's error in operator norm, in units of the error of one rounded angle."""
+        raise NotImplementedError
+
+    @property
+    def toffolis(self) -> float:
+        """Roughly what it adds to the vertex. The planner uses this to list plans worth pricing."""
+        raise NotImplementedError
+
+    @property
+    def alpha(self) -> Real:
+        return abs(self.constant) * self.scale
+
+    def draws(self, side: int) -> tuple[Draw, ...]:
+        return tuple(leg.draw for leg in self.sides[side] if leg.draw)
+
+    @property
+    def incoming(self) -> tuple[Species, ...]:
+        return tuple(draw.species for draw in self.draws(0))
+
+    @property
+    def outgoing(self) -> tuple[Species, ...]:
+        return tuple(draw.species for draw in self.draws(1))
+
+    def __repr__(self) -> str:
+        incoming, outgoing = ([s.name for s in side] for side in (self.incoming, self.outgoing))
+        return f"<Channel {incoming} ↔ {outgoing}, alpha={self.alpha}>"
+
+
+def most_legs(channels: tuple[Channel, ...]) -> int:
+    """The most legs on one side."""
+    return max((len(legs) for channel in channels for legs in channel.sides), default=0)
+
+
+def tickets(sides: tuple[tuple[Leg, ...], ...]) -> Real:
+    """The norm of the extractions and insertions."""
+    return math.prod(sqrt(leg.draw.reach) for legs in sides for leg in legs if leg.draw)
+
+
+def as_number(value: Any) -> Any:
+    """A `float` or a `complex`, unless it is a formula."""
+    if is_symbolic(value):
+        return value
+    number = complex(value)
+    return number if abs(number.imag) > 1e-15 * abs(number) else number.real
 
 
 @attrs.frozen(cache_hash=True)
-class Index:
-    """offset + Σ weight · label."""
+class Factor:
+    """samples[indices]. As an amplitude it is divided by its `peak`, or by a `bound` on that."""
 
-    weights: tuple[tuple[Label, int], ...]
-    offset: Size
+    samples: Samples
+    indices: tuple[Index, ...]
+    bound: Real = None
+
+    @property
+    def peak(self) -> Real:
+        return self.samples.peak if self.bound is None else self.bound
+
+    @property
+    def labels(self) -> set[Label]:
+        return {label for index in self.indices for label in index.labels}
+
+    @property
+    def sides(self) -> set[int]:
+        return {label.side for label in self.labels}
+
+    def renamed(self, name: Any) -> "Factor":
+        return attrs.evolve(self, indices=tuple(index.renamed(name) for index in self.indices))
 
 
 @attrs.frozen(cache_hash=True)
 class Profile:
-    """The state in which the labels of a leg on some axes are prepared.
+    """The state in which some labels of one side are prepared, given the other side.
 
-    With `shifts`, one an axis, it is the state of a momentum transfer, to which they are added.
+    In its indices side 1 is the side that is being made, and side 0 the other.
+
+    Attributes:
+        targets: The labels.
+        amplitudes: A table with an axis for each of `given`, and then for each target.
+        shifts: What is added to each target afterwards, if the table is that of a transfer.
+        given: The indices that pick a row of the table. Each row is normalised by itself.
     """
 
-    axes: tuple[int, ...]
+    targets: tuple[Label, ...]
     amplitudes: Samples
     shifts: tuple[Index, ...] = ()
+    given: tuple[Index, ...] = ()
 
     @property
     def is_uniform(self) -> bool:
@@ -47,80 +152,69 @@ class Profile:
 
     @property
     def norm(self) -> Real:
+        """What it adds to alpha. That of a table with rows is left to a factor."""
+        if self.given:
+            return 1
         return sqrt(self.amplitudes.sizes[0]) if self.is_uniform else self.amplitudes.norm
 
+    @property
+    def rounding(self) -> Size:
+        sizes = self.amplitudes.sizes[len(self.given) :]
+        return 0 if self.is_uniform else sum(bits_for(n) + 1 for n in sizes)
+
 
 @attrs.frozen(cache_hash=True)
-class Leg:
-    """How a leg is extracted, and the state that its momentum is weighed against.
+class Recipe:
+    """How to make the labels of one side from the other: prepare some, and compute the rest.
 
-    The first leg of a side has no profile on the conserved axes, where the others fix it.
+    Attributes:
+        profiles: The states to prepare.
+        pivots: Each remaining label with its value, which may name earlier ones.
     """
 
-    draw: Draw
     profiles: tuple[Profile, ...]
+    pivots: tuple[tuple[Label, Index], ...]
 
 
-@attrs.frozen(cache_hash=True)
-class Factor:
-    """A factor that becomes an amplitude, samples[indices] / samples.peak."""
+@attrs.frozen(cache_hash=True, repr=False, kw_only=True)
+class ProductChannel(Channel):
+    """A channel whose coefficient is a product of profiles and factors.
 
-    samples: Samples
-    indices: tuple[Index, ...]
-
-    @property
-    def sides(self) -> set[int]:
-        return {label.side for index in self.indices for label, _ in index.weights}
-
-
-@attrs.frozen(cache_hash=True, repr=False)
-class Channel:
-    """(constant · scale · T + its adjoint)/2, where T has a norm of one at most.
-
-    T is the product of the extractions, profiles and factors, and `scale` that of their norms.
-    If `is_square`, T = A†A lies between 0 and 1, and 2T − 1 is what gets encoded.
-    If `skips_lowest`, a side whose labels are all zero is not weighed against its profiles.
+    Attributes:
+        recipes: By side, how its labels are made.
+        factors: The amplitudes.
+        conservation: By axis, the total that the legs conserve, if the coefficient is a real
+            function of one side times one of the other; else None.
+        is_square: T = 2A†A − 1.
+        skips_lowest: A side whose labels are all zero is not weighed against its profiles.
     """
 
-    sides: tuple[tuple[Leg, ...], tuple[Leg, ...]]
+    recipes: tuple[Recipe, Recipe]
     factors: tuple[Factor, ...]
-    constant: Any
-    scale: Real
-    is_square: bool
-    skips_lowest: bool
+    conservation: tuple[str, ...] | None = None
+    is_square: bool = False
+    skips_lowest: bool = False
 
     @property
-    def incoming(self) -> tuple[Species, ...]:
-        return tuple(leg.draw.species for leg in self.sides[0])
-
-    @property
-    def outgoing(self) -> tuple[Species, ...]:
-        return tuple(leg.draw.species for leg in self.sides[1])
-
-    def __repr__(self) -> str:
-        incoming, outgoing = ([s.name for s in side] for side in (self.incoming, self.outgoing))
-        return f"<Channel {incoming} ↔ {outgoing}, alpha={self.alpha}>"
-
-    @property
-    def alpha(self) -> Real:
-        return abs(self.constant) * self.scale / (2 if self.is_square else 1)
-
-    @property
-    def offset(self) -> Real:
-        return self.constant * self.scale / 2 if self.is_square else 0
+    def vertex(self) -> str:
+        return "coupled" if self.conservation is None else "separable"
 
     @property
     def profiles(self) -> list[Profile]:
-        return [profile for legs in self.sides for leg in legs for profile in leg.profiles]
+        return [profile for recipe in self.recipes for profile in recipe.profiles]
 
     @property
-    def is_separable(self) -> bool:
-        """Whether its coefficient is a real function of one side times one of the other."""
-        return not any(profile.shifts for profile in self.profiles) and all(
-            len(factor.sides) == 1 and factor.samples.is_real for factor in self.factors
-        )
+    def rounding(self) -> Real:
+        prepared = (sum(profile.rounding for profile in r.profiles) for r in self.recipes)
+        return largest(*prepared) + len(self.factors)
+
+    @property
+    def toffolis(self) -> float:
+        prepared = (table_toffolis(p.amplitudes) for p in self.profiles if not p.is_uniform)
+        return 3 * sum(prepared) + sum(table_toffolis(f.samples) for f in self.factors)
 
 
-def most_legs(channels: tuple[Channel, ...]) -> int:
-    """The most legs on one side."""
-    return max((len(legs) for channel in channels for legs in channel.sides), default=0)
+def table_toffolis(samples: Samples) -> float:
+    """Roughly the cost of loading a table's angle, rotating by it, and unloading it."""
+    entries = math.prod(map(typical, samples.sizes))
+    return 20 + min(2 * entries, 4 * math.sqrt(20 * entries))

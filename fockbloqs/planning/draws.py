@@ -3,10 +3,12 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import attrs
 import sympy
 
+from fockbloqs.planning.samples import typical
 from fockbloqs.sizes import (
     Size,
     bits_for,
@@ -18,7 +20,7 @@ from fockbloqs.sizes import (
     log2,
     smallest,
 )
-from fockbloqs.theory import Hamiltonian, Species
+from fockbloqs.theory import Encoding, Hamiltonian, Species
 
 
 @attrs.frozen(cache_hash=True)
@@ -33,49 +35,174 @@ class Draw:
     weighted: bool
 
 
-def _total(hamiltonian: Hamiltonian) -> Size:
-    """The total momentum on the first axis, or None if it is free."""
-    return hamiltonian.total_momentum[0]
+@attrs.frozen(cache_hash=True)
+class Layout:
+    """The slots of an encoding, or of a register that holds more, as the middle of a square may.
+
+    Attributes:
+        encoding: Gives the modes.
+        max_modes: The number of slots.
+        capacities: By species, the most particles in one mode.
+    """
+
+    encoding: Encoding
+    max_modes: Size
+    capacities: tuple[Size, ...]
+
+    def capacity(self, species: Species) -> Size:
+        return self.capacities[self.encoding.index(species)]
+
+    @property
+    def occupation_bits(self) -> Size:
+        own = self.encoding
+        grown = (
+            n for s, n in zip(own.species, self.capacities, strict=True) if n != own.capacity(s)
+        )
+        return largest(own.occupation_bits, *(bits_for(n + 1) for n in grown))
+
+    @property
+    def slot_bits(self) -> Size:
+        return self.encoding.mode_bits + self.occupation_bits
+
+    @property
+    def qubits(self) -> Size:
+        return self.max_modes * self.slot_bits
 
 
-def draws(hamiltonian: Hamiltonian, species: Sequence[Species]) -> tuple[Draw, ...]:
-    """A draw for each of these particles, to be made in order but with all fermions first."""
-    result = []
-    for position, kind in enumerate(species):
-        before = [
-            s for i, s in enumerate(species) if (not s.fermion, i) < (not kind.fermion, position)
-        ]
-        weighted = is_weighted(hamiltonian, kind)
-        if weighted:
-            taken = sum(hamiltonian.encoding.lowest(s)[0] for s in before)
-            reach = _total(hamiltonian) - taken
-            reach = reach if is_symbolic(reach) and isinstance(taken, int) else floor(reach)
-        else:
-            reach = hamiltonian.max_particles(kind) - before.count(kind)
-            if is_symbolic(reach) and kind in before:
-                reach = largest(1, reach)  # Keeps the formulas defined where the term cannot act.
-        result.append(Draw(kind, reach, weighted))
-    return tuple(result)
+@attrs.frozen(cache_hash=True)
+class Room:
+    """Bounds on the states from which particles are drawn.
+
+    Attributes:
+        layout: Their register.
+        total: A bound on their momentum along the first axis, if every particle's is positive.
+        particles: By species, a bound on their number.
+        weighted: The species that are drawn in proportion to their momentum.
+        certain: The species whose first draw never fails.
+    """
+
+    layout: Layout
+    total: Any
+    particles: tuple[Size, ...]
+    weighted: frozenset[Species]
+    certain: frozenset[Species] = frozenset()
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.layout.encoding
+
+    def draws(self, species: Sequence[Species]) -> tuple[Draw, ...]:
+        """A draw for each of these particles, to be made in order but with all fermions first."""
+        result = []
+        for position, kind in enumerate(species):
+            turn = not kind.fermion, position
+            before = [s for i, s in enumerate(species) if (not s.fermion, i) < turn]
+            if kind in self.weighted:
+                taken = sum(self.encoding.lowest(s)[0] for s in before)
+                reach = whole(self.total - taken)
+            else:
+                reach = self.particles[self.encoding.index(kind)] - before.count(kind)
+                if is_symbolic(reach) and kind in before:
+                    reach = largest(1, reach)  # Keeps formulas defined where the term cannot act.
+            result.append(Draw(kind, reach, kind in self.weighted))
+        return tuple(result)
+
+    def after(self, taken: Sequence[Species], added: Sequence[Species], least: Any) -> "Room":
+        """The states that an operator leaves if it takes the momentum `least` away, or more."""
+        encoding, layout = self.encoding, self.layout
+        total = None if self.total is None else self.total - least
+        particles, capacities = [], []
+        for s, most in zip(encoding.species, self.particles, strict=True):
+            most += added.count(s) - taken.count(s)
+            if total is not None and s in added and not s.fermion:
+                most = min(most, floor(total / sympy.S(encoding.lowest(s)[0])), key=typical)
+            grown = min(layout.capacity(s) + added.count(s) * (not s.fermion), most, key=typical)
+            particles.append(most)
+            capacities.append(max(layout.capacity(s), grown, key=typical))
+        slots = layout.max_modes + len(added) - sum(s.fermion for s in taken)
+        one_kind = len(encoding.species) == encoding.dimensions == 1
+        if total is not None and one_kind and encoding.lowest(encoding.species[0])[0] >= 1:
+            slots = min(
+                slots, distinct_parts(whole(max(self.total, total, key=typical))), key=typical
+            )
+        wider = Layout(encoding, max(layout.max_modes, slots, key=typical), tuple(capacities))
+        return Room(wider, total, tuple(particles), self.weighted)
+
+    def joined(self, others: Iterable["Room"]) -> "Room":
+        """Bounds that hold for the states of all these rooms."""
+        rooms = [self, *others]
+
+        def most(values: Iterable[tuple[Size, ...]]) -> tuple[Size, ...]:
+            return tuple(max(column, key=typical) for column in zip(*values, strict=True))
+
+        slots, *capacities = most((r.layout.max_modes, *r.layout.capacities) for r in rooms)
+        total = None if self.total is None else max((r.total for r in rooms), key=typical)
+        layout = Layout(self.encoding, slots, tuple(capacities))
+        return Room(layout, total, most(r.particles for r in rooms), self.weighted)
+
+    def occupation_runs(self, drawn: Iterable[Draw]) -> tuple[tuple[Size, Size], ...]:
+        """The slots in order, as runs of (how many, the occupation bits that these draws can meet).
+
+        A draw moves only the slots from its own species on. With one kind of boson on a
+        one-dimensional light front, slot j has a momentum above j and so few particles; with
+        symbols the width of those slots is a bound on their mean.
+        """
+        encoding, total = self.encoding, self.total
+        slots, bits = self.layout.max_modes, self.layout.occupation_bits
+        start = min(encoding.index(draw.species) for draw in drawn)
+        first, *others = encoding.species
+        if all(species.fermion for species in encoding.species[start:]):
+            return ((slots, 1),)
+        tapers = encoding.dimensions == 1 and all(species.fermion for species in others)
+        if not (tapers and first in self.weighted):
+            return ((slots, bits),)
+        if is_symbolic(slots, bits, total):
+            bosonic = smallest(slots, distinct_parts(total))
+            runs = (
+                (bosonic, smallest(bits, ceil(log2(total / bosonic) + sympy.Rational(5, 4)))),
+                (slots - bosonic, 1),
+            )
+            return tuple(run for run in runs if run[0] != 0)
+        most = (max(1, (total - j * (j + 1) // 2) // (j + 1)) for j in range(slots))
+        widths = (min(bits, bits_for(int(w) + 1)) for w in most)
+        return tuple((len(list(run)), width) for width, run in itertools.groupby(widths))
+
+
+def whole(value: Any) -> Size:
+    """The floor. Symbols for sizes stand for integers, so only a fraction beside them needs one."""
+    return value if is_symbolic(value) and value.as_coeff_Add()[0].is_Integer else floor(value)
 
 
 @lru_cache(maxsize=256)
-def is_weighted(hamiltonian: Hamiltonian, species: Species) -> bool:
-    """Whether to draw a species in proportion to its momentum.
+def room_of(hamiltonian: Hamiltonian) -> Room:
+    """The bounds that hold in a Hamiltonian's sector."""
+    encoding, total = hamiltonian.encoding, hamiltonian.total_momentum[0]
+    species = encoding.species
+    lowest = [encoding.lowest(s)[0] for s in species]
+    if encoding.conservation[0] != "sum" or is_symbolic(*lowest) or min(lowest) <= 0:
+        total = None
+    weighted = frozenset(s for s in species if total is not None and _is_weighted(hamiltonian, s))
+    certain = frozenset(
+        s
+        for s in species
+        if (len(species) == 1 if s in weighted else hamiltonian.fixed_particles(s) is not None)
+    )
+    layout = Layout(encoding, encoding.max_modes, tuple(map(encoding.capacity, species)))
+    return Room(layout, total, tuple(map(hamiltonian.max_particles, species)), weighted, certain)
 
-    On the light front K bosons of momentum 1 set the number of tickets either way, so the extra
-    tickets are free. They spare the vertex a factor √n a leg, which turns the norm of a profile
-    1/√n from √(log K) into a constant. That pays for the multiplications once there is a profile.
+
+def _is_weighted(hamiltonian: Hamiltonian, species: Species) -> bool:
+    """Whether to draw a species in proportion to its light-front momentum.
+
+    K bosons of momentum 1 set the number of tickets either way, so the extra tickets are free.
+    They spare the vertex a factor √n a leg, which turns the norm of a profile 1/√n from √(log K)
+    into a constant. That pays for the multiplications once there is a profile.
     """
-    encoding, total = hamiltonian.encoding, _total(hamiltonian)
-    lowest = [encoding.lowest(s)[0] for s in encoding.species]
-    if species.fermion or total is None or encoding.conservation[0] != "sum":
+    if species.fermion or hamiltonian.encoding.lowest(species)[0] != 1:
         return False
-    if is_symbolic(*lowest) or min(lowest) <= 0 or encoding.lowest(species)[0] != 1:
-        return False
-    spare = sympy.S(2 * hamiltonian.max_particles(species) - total)
-    crowded = spare.subs(dict.fromkeys(spare.free_symbols, 1000)) >= 0
+    crowded = typical(2 * hamiltonian.max_particles(species) - hamiltonian.total_momentum[0]) >= 0
     sides = (side for term in hamiltonian.terms for side in (term.incoming, term.outgoing))
-    return bool(crowded) and any(len(side) > 1 and species in side for side in sides)
+    return crowded and any(len(side) > 1 and species in side for side in sides)
 
 
 @lru_cache(maxsize=256)
@@ -85,33 +212,3 @@ def has_fixed_fermions(hamiltonian: Hamiltonian) -> bool:
         species.fermion and hamiltonian.fixed_particles(species) is not None
         for species in hamiltonian.encoding.species
     ) and all(term.incoming == term.outgoing for term in hamiltonian.terms)
-
-
-def occupation_runs(
-    hamiltonian: Hamiltonian, drawn: Iterable[Draw]
-) -> tuple[tuple[Size, Size], ...]:
-    """The slots in order, as runs of (how many, the occupation bits that these draws can meet).
-
-    A draw moves only the slots from its own species on. With one kind of boson on a
-    one-dimensional light front, slot j has a momentum above j and so few particles; with symbols
-    the width of those slots is a bound on their mean.
-    """
-    encoding, total = hamiltonian.encoding, _total(hamiltonian)
-    slots, bits = encoding.max_modes, encoding.occupation_bits
-    start = min(encoding.index(draw.species) for draw in drawn)
-    first, *others = encoding.species
-    if all(species.fermion for species in encoding.species[start:]):
-        return ((slots, 1),)
-    tapers = encoding.dimensions == 1 and all(species.fermion for species in others)
-    if not (tapers and is_weighted(hamiltonian, first)):
-        return ((slots, bits),)
-    if is_symbolic(slots, bits, total):
-        bosonic = smallest(slots, distinct_parts(total))
-        runs = (
-            (bosonic, smallest(bits, ceil(log2(total / bosonic) + sympy.Rational(5, 4)))),
-            (slots - bosonic, 1),
-        )
-        return tuple(run for run in runs if run[0] != 0)
-    most = (max(1, (total - j * (j + 1) // 2) // (j + 1)) for j in range(slots))
-    widths = (min(bits, bits_for(int(w) + 1)) for w in most)
-    return tuple((len(list(run)), width) for width, run in itertools.groupby(widths))

@@ -30,7 +30,7 @@ def products(coefficient: sympy.Expr, momenta: Collection[sympy.Symbol]) -> list
     """Products that add up to the coefficient."""
     momenta = frozenset(momenta)
     constants: dict[frozenset[tuple[Arguments, sympy.Expr]], sympy.Expr] = {}
-    for atoms in _multiply_out(coefficient, momenta):
+    for atoms in _multiply_out(_as_differences(coefficient), momenta):
         constant, factors = sympy.S.One, dict[Arguments, sympy.Expr]()
         for atom in atoms:
             if atom.free_symbols & momenta:
@@ -45,6 +45,13 @@ def products(coefficient: sympy.Expr, momenta: Collection[sympy.Symbol]) -> list
         for key, constant in constants.items()
         if not constant.is_zero
     ]
+
+
+def _as_differences(expr: sympy.Expr) -> sympy.Expr:
+    """The expression with each comparison of x and y written as one of x − y and zero."""
+    tests = expr.atoms(sympy.KroneckerDelta, sympy.core.relational.Relational)
+    pairs = (test for test in tests if all(side.free_symbols for side in test.args[:2]))
+    return expr.xreplace({test: test.func(test.args[0] - test.args[1], 0) for test in pairs})
 
 
 def _multiply_out(expr: sympy.Expr, momenta: frozenset[sympy.Symbol]) -> list[list[sympy.Expr]]:

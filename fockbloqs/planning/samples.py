@@ -1,7 +1,8 @@
 """A function of a few momenta as a table, and the angles that encode it."""
 
 import math
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
@@ -10,17 +11,30 @@ import sympy
 
 from fockbloqs.bounds.magnitude import magnitude_bound
 from fockbloqs.planning.products import argument
-from fockbloqs.sizes import Real, Size, largest, plain, sqrt
+from fockbloqs.sizes import Real, Size, is_symbolic, largest, plain, sqrt
 from fockbloqs.tables import MAX_ENTRIES, Table
 from fockbloqs.theory.coefficients import Tensor, evaluate
 from fockbloqs.theory.sums import Sum, harmonic
 
 _EXAMPLE_SIZE = 16
+_SMALL = 2**16
+"""Tables of up to this many entries are compared by those entries."""
+_SAME = 8e-15
+"""Entries are equal if they differ by this share of the largest, which is rounding error."""
 
 
-@attrs.frozen(cache_hash=True)
+def typical(value: Any, size: int = 1000) -> float:
+    """A number, or a formula at a large size, to choose between designs or valid bounds by."""
+    if not is_symbolic(value):
+        return float(value)
+    return float(value.xreplace(dict.fromkeys(value.free_symbols, sympy.Integer(size))))
+
+
+@attrs.frozen(eq=False)
 class Samples(Table):
     """f(lowest + label) on a box of labels, and zero wherever f is not finite.
+
+    Small tables are equal if their entries are, whatever formulas or arrays they come from.
 
     Args:
         function: An expression in `argument(0)`, `argument(1)` and so on.
@@ -30,11 +44,30 @@ class Samples(Table):
         damping: A factor on the entries at the first label after those.
     """
 
-    function: sympy.Expr
+    function: sympy.Expr = attrs.field(converter=sympy.S)
     lowest: tuple[Any, ...]
     sizes: tuple[Size, ...]
     skipped: int = 0
     damping: Real = 1
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Samples":
+        labels = map(argument, range(values.ndim))
+        return cls(Tensor.of(values)(*labels), (0,) * values.ndim, values.shape)
+
+    def __hash__(self) -> int:
+        return hash(self.sizes if self.is_small else self._fields)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Samples) or self.sizes != other.sizes:
+            return False
+        if self._fields == other._fields or not (self.is_small and other.is_small):
+            return self._fields == other._fields
+        return _close(self.values(), other.values())
+
+    @property
+    def _fields(self) -> tuple[Any, ...]:
+        return self.function, self.lowest, self.sizes, self.skipped, self.damping
 
     @property
     def shape(self) -> tuple[Size, ...]:
@@ -44,7 +77,7 @@ class Samples(Table):
     def _arguments(self) -> list[sympy.Symbol]:
         return [argument(i) for i in range(len(self.sizes))]
 
-    @property
+    @cached_property
     def _parameters(self) -> set[sympy.Symbol]:
         parts = sympy.Tuple(self.function, *self.lowest, *self.sizes, self.damping)
         return parts.free_symbols - set(self._arguments)
@@ -59,6 +92,10 @@ class Samples(Table):
         return not self.is_symbolic and math.prod(self.sizes) <= MAX_ENTRIES
 
     @property
+    def is_small(self) -> bool:
+        return not self.is_symbolic and math.prod(self.sizes) <= _SMALL
+
+    @property
     def distinct(self) -> Size:
         x, (size, *others) = argument(0), self.sizes
         for mirror, half in ((size - 1, (size + 1) // 2), (size, size // 2 + 1)):
@@ -68,7 +105,7 @@ class Samples(Table):
         return math.prod(self.sizes)
 
     def values(self) -> np.ndarray:
-        return _values(self)
+        return _values(*self._fields)
 
     @property
     def is_real(self) -> bool:
@@ -85,8 +122,16 @@ class Samples(Table):
 
     @property
     def sign(self) -> int:
-        """1 or −1 if no entry has the other sign, and otherwise 0."""
-        values = self.example()
+        """1 or −1 if no entry has the other sign, and otherwise 0. With symbols, a guess."""
+        if not (self.is_listable or self.is_symbolic):
+            signed = {
+                x: sympy.Dummy(positive=True)
+                for x, n in zip(self._arguments, self.lowest, strict=True)
+                if n > 0
+            }
+            function = self.function.xreplace(signed)
+            return 1 if function.is_nonnegative else -1 if function.is_nonpositive else 0
+        values = self.example.values()
         if np.iscomplexobj(values) or values.min() < 0 < values.max():
             return 0
         return -1 if values.min() < 0 else 1
@@ -113,25 +158,115 @@ class Samples(Table):
             return float(np.linalg.norm(self.values()))
         return sqrt(plain(_sum_of_squares(self)))
 
-    def example(self) -> np.ndarray:
-        """The entries, or those of a small table like this one, to choose between designs by."""
+    @cached_property
+    def example(self) -> "Samples":
+        """The table, or a small one like it that has entries, to choose between designs by."""
         if self.is_listable:
-            return self.values()
-        numbers = dict.fromkeys(self._parameters, _EXAMPLE_SIZE)
-        lowest, sizes = ([sympy.S(x).subs(numbers) for x in xs] for xs in (self.lowest, self.sizes))
-        small = tuple(min(int(size), 2 * _EXAMPLE_SIZE + 1) for size in sizes)
-        return Samples(self.function.subs(numbers), tuple(lowest), small).values()
+            return self
+        numbers = dict.fromkeys(self._parameters, sympy.Integer(_EXAMPLE_SIZE))
+        lowest = [typical(low, _EXAMPLE_SIZE) for low in self.lowest]
+        sizes = [max(1, int(typical(size, _EXAMPLE_SIZE))) for size in self.sizes]
+        if math.prod(sizes) > _SMALL:  # Keep the labels nearest to zero.
+            side = min(2 * _EXAMPLE_SIZE + 1, int(_SMALL ** (1 / len(sizes))))
+            for i, (low, size) in enumerate(zip(lowest, sizes, strict=True)):
+                sizes[i] = min(size, side)
+                lowest[i] += min(max(0, int(-low) - side // 2), size - sizes[i])
+        return Samples(self.function.xreplace(numbers), tuple(lowest), tuple(sizes))
+
+    def with_function(self, function: sympy.Expr) -> "Samples":
+        return attrs.evolve(self, function=function)
+
+    def conjugate(self) -> "Samples":
+        return self if self.is_real else self.with_function(sympy.conjugate(self.function))
+
+    def normalised(self) -> tuple[Any, "Samples | None"]:
+        """A constant, and a table whose first peak is 1; None if all its entries are."""
+        if not self.function.has(*self._arguments) and not self.is_listable:
+            return self.function, None
+        if not self.is_listable:
+            return 1, self
+        values = self.values().ravel()
+        sizes = np.abs(values)
+        peak = values[np.argmax(sizes >= (1 - 1e-9) * sizes.max())].item()
+        if _close(values, np.full_like(values, peak)):
+            return peak, None
+        return peak, self if peak == 1 else self.with_function(self.function / peak)
+
+    def has_period(self, axis: int, period: Size) -> bool:
+        """Whether the entries repeat along an axis. With symbols, a guess."""
+        step, values = int(typical(period, _EXAMPLE_SIZE)), self.example.values()
+        if not (self.is_listable or self.is_symbolic) or step >= values.shape[axis]:
+            return False
+        values = np.moveaxis(values, axis, 0)
+        return bool(np.abs(values[step:] - values[:-step]).max() <= 1e-13 * np.abs(values).max())
+
+    def spikes(self, most: int) -> list[tuple[tuple[Size, ...], Any]] | None:
+        """The labels and values of the non-zero entries, or None if there are more than `most`."""
+        if self.is_listable:
+            values = self.values()
+            if np.count_nonzero(values) > most:
+                return None
+            return [(tuple(at), values[tuple(at)].item()) for at in np.argwhere(values).tolist()]
+        if not (self.is_symbolic and self.function.has(sympy.KroneckerDelta, sympy.Piecewise)):
+            return None
+        example, found = self.example, []
+        for at, _ in example.spikes(most) or ():
+            # An entry at the far end of an axis that starts at zero is one just below zero.
+            point = [
+                sympy.Rational(low + k - (n if low == 0 and k > n // 2 else 0))
+                for low, k, n in zip(example.lowest, at, example.sizes, strict=True)
+            ]
+            labels = tuple(plain(x - low) for x, low in zip(point, self.lowest, strict=True))
+            sizes = dict.fromkeys(sympy.Tuple(*self.sizes).free_symbols, _EXAMPLE_SIZE)
+            value = self.function.xreplace(dict(zip(self._arguments, point, strict=True)))
+            deltas = {d: d.subs(sizes) for d in value.atoms(sympy.KroneckerDelta, sympy.Eq)}
+            found.append((labels, value.xreplace(deltas)))
+        return found or None
+
+    def reflected(self, axis: int) -> "Samples":
+        """The table with one axis reversed."""
+        lowest = list(self.lowest)
+        lowest[axis] = 1 - lowest[axis] - self.sizes[axis]
+        function = self.function.xreplace({argument(axis): -argument(axis)})
+        return Samples(function, tuple(lowest), self.sizes)
+
+    def transposed(self, order: Sequence[int]) -> "Samples":
+        """The table whose axis k is this one's axis order[k]."""
+        function = self.function.xreplace({argument(a): argument(k) for k, a in enumerate(order)})
+        lowest, sizes = (tuple(xs[a] for a in order) for xs in (self.lowest, self.sizes))
+        return Samples(function, lowest, sizes)
+
+    def cropped(self, axis: int) -> tuple[int, "Samples"]:
+        """How many labels of zeros an axis starts with, and the table without its zero margins."""
+        if not self.is_listable:
+            return 0, self
+        used = np.nonzero(self.values())[axis]
+        first, last = int(used.min()), int(used.max())
+        lowest, sizes = list(self.lowest), list(self.sizes)
+        lowest[axis], sizes[axis] = lowest[axis] + first, last - first + 1
+        return first, Samples(self.function, tuple(lowest), tuple(sizes))
 
 
-@lru_cache(maxsize=64)
-def _values(samples: Samples) -> np.ndarray:
-    axes = [float(low) + np.arange(n) for low, n in zip(samples.lowest, samples.sizes, strict=True)]
-    grid = dict(zip(samples._arguments, np.ix_(*axes), strict=True))
-    values = evaluate(samples.function, grid)
-    values[~np.isfinite(values)] = 0
-    values[: samples.skipped] = 0
-    values[samples.skipped : samples.skipped + 1] *= samples.damping
-    return values if values.imag.any() else values.real.copy()
+def _close(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(np.abs(first - second).max() <= _SAME * np.abs(first).max())
+
+
+@lru_cache(maxsize=256)
+def _values(
+    function: sympy.Expr,
+    lowest: tuple[Any, ...],
+    sizes: tuple[int, ...],
+    skipped: int,
+    damping: float,
+) -> np.ndarray:
+    axes = [float(low) + np.arange(n) for low, n in zip(lowest, sizes, strict=True)]
+    values = evaluate(function, {argument(i): axis for i, axis in enumerate(np.ix_(*axes))})
+    values = np.where(np.isfinite(values), values, 0)
+    if sizes:
+        values[:skipped] = 0
+        values[skipped : skipped + 1] *= damping
+    is_real = np.abs(values.imag).max() <= _SAME / 8 * np.abs(values).max()
+    return values.real.copy() if is_real else values
 
 
 def _is_inverse_power(samples: Samples) -> bool:
@@ -172,13 +307,15 @@ class _Derived(Table):
 class AmplitudeAngles(_Derived):
     """θ with cos(θ/2) = f/peak, or |f|/peak if f is complex."""
 
+    peak: Real
+
     @property
     def distinct(self) -> Size:
         return self.samples.distinct - max(1, self.samples.skipped)
 
     def values(self) -> np.ndarray:
         values = self.samples.values()
-        ratio = (values if self.samples.is_real else np.abs(values)) / self.samples.peak
+        ratio = (values if self.samples.is_real else np.abs(values)) / self.peak
         # The arccosine would blow a rounding error at the peak up to 1e-8.
         return 2 * np.arccos(np.where(np.abs(ratio) > 1 - 1e-15, np.sign(ratio), ratio))
 

@@ -2,11 +2,15 @@
 
 from fockbloqs.arguments import require_choice
 from fockbloqs.errors import FockbloqsError
-from fockbloqs.qubitization.base import HamiltonianEncoding
-from fockbloqs.qubitization.factored import FactoredEncoding
+from fockbloqs.qubitization.base import ROTATIONS, HamiltonianEncoding
+from fockbloqs.qubitization.factored import FactoredEncoding, SquaresEncoding
 from fockbloqs.qubitization.sparse import SparseEncoding
 from fockbloqs.sizes import Real
 from fockbloqs.theory import Hamiltonian
+
+__all__ = ["METHODS", "ROTATIONS", "block_encoding"]
+
+METHODS = ("sparse", "factored", "squares")
 
 
 def block_encoding(
@@ -15,22 +19,28 @@ def block_encoding(
     *,
     method: str = "factored",
     coefficients: str = "auto",
+    rotations: str = "direct",
 ) -> HamiltonianEncoding:
     """A unitary U, its own inverse, with ‖alpha·⟨0|U|0⟩ + offset − H‖ ≤ eps on the sector.
 
     Args:
         hamiltonian: The Hamiltonian H.
         eps: The error allowed, in H's units.
-        method: "factored", the cheaper, or "sparse", the paper's T†ST.
+        method: "factored" has the least work. "squares" keeps the Hamiltonian's sums of squares,
+            so that its range starts just below the lowest energies, which makes those cheap to
+            estimate. "sparse" is the paper's T†ST.
         coefficients: How the sparse method evaluates each factor of a coefficient: by "table",
-            by "arithmetic", or by the cheaper ("auto"). The factored method always uses tables.
+            by "arithmetic", or by the cheaper ("auto"). The other methods plan this themselves.
+        rotations: "direct" makes each angle of one-qubit rotations. "gradient" adds it into a
+            phase gradient, the register `resource`, which is cheaper in a long algorithm.
     """
-    require_choice("method", method, ("factored", "sparse"))
+    require_choice("method", method, METHODS)
     if method == "sparse":
-        return SparseEncoding(hamiltonian, eps, coefficients=coefficients)
+        return SparseEncoding(hamiltonian, eps, coefficients=coefficients, rotations=rotations)
     if coefficients not in ("auto", "table"):
         raise FockbloqsError(
-            f"the factored method reads its factors from tables, so coefficients={coefficients!r} "
-            "does not apply; leave it out, or pass method='sparse'"
+            f"the {method} method plans how to evaluate its factors, so coefficients="
+            f"{coefficients!r} does not apply; leave it out, or pass method='sparse'"
         )
-    return FactoredEncoding(hamiltonian, eps)
+    kind = SquaresEncoding if method == "squares" else FactoredEncoding
+    return kind(hamiltonian, eps, rotations=rotations)

@@ -1,9 +1,11 @@
-"""What the two kinds of vertex share: profiles, factors, cutoffs and signs."""
+"""What all kinds of vertex share: their registers, and profiles, factors, cutoffs and signs."""
 
 import abc
 import cmath
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import attrs
 import sympy
@@ -11,131 +13,157 @@ import sympy
 from fockbloqs.arithmetic import integers, rotations
 from fockbloqs.arithmetic.preparation import PrepareState, prepare_uniform
 from fockbloqs.arithmetic.rotations import Source
-from fockbloqs.building import Builder, DescribedBloq, Wire, Wires
+from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.particles.selection import Branch, Key, Selection, grouped
-from fockbloqs.planning.channels import Channel, Factor, Index, Leg, Profile, most_legs
-from fockbloqs.planning.samples import AmplitudeAngles, Flattened, PhaseAngles
-from fockbloqs.sizes import Size, bits_for, is_symbolic, plain
+from fockbloqs.planning.channels import Channel, Factor, Profile, most_legs
+from fockbloqs.planning.indices import Index
+from fockbloqs.planning.samples import AmplitudeAngles, Flattened, PhaseAngles, typical
+from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, plain
 from fockbloqs.theory import Encoding
-from fockbloqs.vertices.momenta import Labels, index_value
+from fockbloqs.vertices import momenta
+from fockbloqs.vertices.momenta import Labels
 
+Kind = TypeVar("Kind", bound=Channel)
 Round = dict[Factor, list[Branch]]
 """Factors that share one rotation, because no branch has two of them."""
 
 
-def selection_widths(encoding: Encoding, channels: tuple[Channel, ...]) -> dict[str, Size]:
-    legs = most_legs(channels) * sum(encoding.momentum_bits)
-    return {"ctrl": 1, "channel": len(channels), "side": 1, "legs": legs}
+def transfer_bits(channels: tuple[Channel, ...]) -> tuple[Size, ...]:
+    """By axis, the width of the transfer of one-way channels; nothing for two-way ones."""
+    sizes = [leg.sizes for channel in channels for leg in channel.sides[1] if leg.draw is None]
+    return tuple(largest(*map(bits_for, axis)) for axis in zip(*sizes, strict=True))
+
+
+def register_widths(encoding: Encoding, channels: tuple[Channel, ...]) -> dict[str, Size]:
+    """The registers of a vertex, but for `work`."""
+    leg, selection = sum(encoding.momentum_bits), {"ctrl": 1, "channel": len(channels)}
+    if not (transfer := transfer_bits(channels)):
+        return selection | {"side": 1, "legs": most_legs(channels) * leg}
+    incoming, outgoing = (max(len(ch.draws(side)) for ch in channels) * leg for side in (0, 1))
+    return selection | {"incoming": incoming, "outgoing": outgoing, "transfer": sum(transfer)}
 
 
 @attrs.frozen(cache_hash=True)
-class PartialVertex(DescribedBloq):
-    """The part of `Vertex` that acts on the channels whose numbers are in `served`."""
+class PartialVertex(DescribedBloq, Generic[Kind]):
+    """The part of a vertex that acts on the channels whose numbers are in `served`.
+
+    On any other channel, and where `ctrl` is zero, it does nothing. For two-way channels it is
+    Hermitian, with the registers of `Vertex`. For one-way channels it has `incoming`, which it
+    clears, and `outgoing` and `transfer`, which it fills. `work` is zero in the block.
+    """
 
     encoding: Encoding
-    channels: tuple[Channel, ...]
+    channels: tuple[Kind, ...]
     served: tuple[int, ...]
     bits: Size
 
     @property
     def widths(self) -> dict[str, Size]:
-        return selection_widths(self.encoding, self.channels) | {"work": sum(self._work_fields)}
+        return register_widths(self.encoding, self.channels) | {"work": sum(self._work_fields)}
 
-    def adjoint(self) -> "PartialVertex":
-        return self
+    def adjoint(self) -> Any:
+        return super().adjoint() if self._is_one_way else self
 
     @property
     @abc.abstractmethod
     def _work_fields(self) -> tuple[Size, ...]:
         """The widths of the parts of `work`."""
 
-    @abc.abstractmethod
-    def _prepared_legs(self, channel: Channel, side: int) -> tuple[Leg, ...]:
-        """The legs whose profiles are used in this branch."""
+    @property
+    def _is_one_way(self) -> bool:
+        return bool(transfer_bits(self.channels))
 
     @property
     def _positions(self) -> int:
         return most_legs(tuple(self.channels[n] for n in self.served))
 
-    @property
-    def _conserved(self) -> list[int]:
-        return [axis for axis, kind in enumerate(self.encoding.conservation) if kind != "none"]
+    def _one_way_labels(self, incoming: Wires, outgoing: Wires, transfer: Wires) -> list[Labels]:
+        """The label registers by side, the transfer being the first leg of side 1."""
+        bits, transfers = self.encoding.momentum_bits, transfer_bits(self.channels)
+        first, second = (
+            momenta.labels(legs, bits, max(len(ch.draws(side)) for ch in self.channels))
+            for side, legs in enumerate((incoming, outgoing))
+        )
+        return [first, [transfer.fields(*transfers), *second]]
 
-    def _grouped(self, keys: Callable[[Channel, int], Iterable[Key]]) -> dict[Key, list[Branch]]:
-        return grouped(self.channels, keys, self.served)
+    def _grouped(
+        self, keys: Callable[[Kind, int], Iterable[Key]], sides: Sequence[int] = (0, 1)
+    ) -> dict[Key, list[Branch]]:
+        return grouped(self.channels, keys, self.served, sides)
 
-    def _flag(self, c: Builder, on: Selection, test: Callable[[Channel], bool]) -> Wire:
+    def _flag(self, c: Builder, on: Selection, test: Callable[[Kind], bool]) -> Wire:
         """Whether the selected channel is served here and passes the test."""
         return on.flag(c, self._grouped(lambda ch, _: [test(ch)]).get(True, []))
 
     def _constants(
-        self, c: Builder, on: Selection, value: Callable[[Channel, int], Size]
-    ) -> list[tuple[Wire, Size]]:
+        self, c: Builder, on: Selection, values: Iterable[tuple[Size, Branch]]
+    ) -> list[tuple[Control, Size]]:
         """Each value other than zero that a branch has, with the flag that says when."""
-        groups = self._grouped(lambda ch, side: [plain(sympy.S(value(ch, side)))])
+        groups = defaultdict(list)
+        for value, branch in values:
+            groups[plain(sympy.S(value))].append(branch)
         groups.pop(0, None)
         return list(zip(on.flags(c, groups), groups, strict=True))
 
-    def _lowest(self, legs: Iterable[Leg], axis: int) -> Any:
-        return sum(self.encoding.lowest(leg.draw.species)[axis] for leg in legs)
-
-    def _profiles(self, position: int) -> dict[Profile, list[Branch]]:
-        def at(channel: Channel, side: int) -> tuple[Profile, ...]:
-            legs = self._prepared_legs(channel, side)
-            return legs[position].profiles if position < len(legs) else ()
-
-        return self._grouped(at)
-
     def _flag_past_end(
-        self, c: Builder, label: Wires, position: int, axis: int, on: Selection, bad: Wire
+        self,
+        c: Builder,
+        label: Wires,
+        sizes: Iterable[tuple[Size, Branch]],
+        on: Selection,
+        bad: Wire,
+        control: Control = None,
     ) -> None:
-        """Flip `bad` if the label is past its leg's cutoff, or is not zero for a leg not in use."""
-
-        def last(channel: Channel, side: int) -> Size:
-            legs = self._prepared_legs(channel, side)
-            used = position < len(legs)
-            return self.encoding.sizes(legs[position].draw.species)[axis] - 1 if used else 0
-
+        """Flip `bad` unless the label is below its branch's size, or zero if there is none."""
         with c.record() as test:
             limit = c.allocate(label.width)
-            for flag, value in self._constants(c, on, last):
+            for flag, value in self._constants(c, on, ((n - 1, branch) for n, branch in sizes)):
                 integers.xor_constant(c, limit, value, flag)
             past = integers.less_than(c, limit, label)
-        c.x(bad, past)
+        c.x(bad, past, control)
         c.undo(test)
 
-    def _prepare(self, c: Builder, leg: list[Wires], position: int, on: Selection) -> None:
-        """Prepare one leg in the profiles of the selected branch, but for their shifts."""
-        groups = self._profiles(position)
-        for axes in dict.fromkeys(profile.axes for profile in groups):
-            fields = [leg[axis] for axis in axes]
-            uniform: dict[Size, list[Branch]] = {}
-            tables: dict[Flattened, list[Branch]] = {}
-            for profile, branches in groups.items():
-                if profile.axes == axes and profile.is_uniform:
-                    uniform.setdefault(profile.amplitudes.sizes[0], []).extend(branches)
-                elif profile.axes == axes:
-                    table = Flattened(profile.amplitudes, tuple(f.width for f in fields))
-                    tables.setdefault(table, []).extend(branches)
+    def _prepare(
+        self, c: Builder, groups: dict[Profile, list[Branch]], sides: list[Labels], on: Selection
+    ) -> None:
+        """Prepare the profiles of the selected branch on `sides[1]`, but for their shifts."""
+        for targets, given in dict.fromkeys((p.targets, p.given) for p in groups):
+            here = {p: b for p, b in groups.items() if (p.targets, p.given) == (targets, given)}
+            uniform: dict[Size, list[Branch]] = defaultdict(list)
+            tables: dict[Flattened, list[Branch]] = defaultdict(list)
+            shapes = [p.amplitudes.sizes for p in here if not p.is_uniform]
+            widths = tuple(largest(*map(bits_for, axis)) for axis in zip(*shapes, strict=True))
+            for profile, branches in here.items():
+                if profile.is_uniform:
+                    uniform[profile.amplitudes.sizes[0]].extend(branches)
+                else:
+                    tables[Flattened(profile.amplitudes, widths)].extend(branches)
             with c.record() as choice:
                 sizes = list(zip(on.flags(c, uniform), uniform, strict=True))
                 select = on.flags(c, tables)
+                rows = [momenta.index_value(c, *x, sides) for x in zip(given, widths, strict=False)]
+            fields = [momenta.label_of(sides, label) for label in targets]
             prepare_uniform(c, fields[0], sizes)
             if tables:
-                state = PrepareState(tuple(tables), self.bits)
-                c.add(state, select=select, x=Wires.join(*fields)[: state.widths["x"]])
+                own = (field[:n] for field, n in zip(fields, widths[len(given) :], strict=True))
+                state = PrepareState(tuple(tables), self.bits, given=sum(widths[: len(given)]))
+                c.add(state, select=select, x=Wires.join(*rows, *own))
             c.undo(choice)
 
-    def _deal(self, factors: Callable[[Channel, int], Iterable[Factor]]) -> list[Round]:
+    def _deal(
+        self, factors: Callable[[Kind, int], Iterable[Factor]], sides: Sequence[int] = (0, 1)
+    ) -> list[Round]:
         """Deal the factors of all branches into rounds, the most widely shared first."""
         rounds: list[Round] = []
-        for factor, branches in sorted(self._grouped(factors).items(), key=lambda x: -len(x[1])):
+        groups = self._grouped(factors, sides)
+        for factor, branches in sorted(groups.items(), key=lambda x: -len(x[1])):
             for branch in branches:
                 free = [r for r in rounds if not any(branch in taken for taken in r.values())]
                 if not free:
                     rounds.append({})
-                best = next((r for r in free if factor in r), free[0] if free else rounds[-1])
-                best.setdefault(factor, []).append(branch)
+                    free = rounds[-1:]
+                alike = (r for r in free if any(other.samples == factor.samples for other in r))
+                next(alike, free[0]).setdefault(factor, []).append(branch)
         return rounds
 
     def _weigh(
@@ -146,13 +174,9 @@ class PartialVertex(DescribedBloq):
         The factor's phase goes to side 0 and its conjugate to side 1.
         """
         with c.record() as arguments:
-            indices: dict[tuple[Index, Size], Wires] = {}
             magnitudes, phases = [], []
-            for factor, branches in factors.items():
-                keys = list(zip(factor.indices, map(bits_for, factor.samples.sizes), strict=True))
-                indices |= {k: index_value(c, *k, sides) for k in keys if k not in indices}
-                index, when = Wires.join(*(indices[k] for k in keys)), on.flag(c, branches)
-                magnitudes.append(Source(AmplitudeAngles(factor.samples), index, when))
+            for factor, index, when in self._addresses(c, factors, sides, on):
+                magnitudes.append(Source(AmplitudeAngles(factor.samples, factor.peak), index, when))
                 if not factor.samples.is_real:
                     phases.append(Source(PhaseAngles(factor.samples), index, when))
         turns = [(rotations.ry, magnitudes, flag), (rotations.rz, phases, on.side)]
@@ -163,14 +187,40 @@ class PartialVertex(DescribedBloq):
             c.undo(look_up)
         c.undo(arguments)
 
-    def _apply_signs(self, c: Builder, on: Selection, test: Callable[[Channel], bool]) -> None:
+    def _addresses(
+        self, c: Builder, factors: Round, sides: Sequence[Labels], on: Selection
+    ) -> list[tuple[Factor, Wires, Wire]]:
+        """Each table, its index and when it applies. Call it inside `record`.
+
+        A table that several branches read at different indices is read once, at the selected one.
+        """
+        values: dict[tuple[Index, Size], Wires] = {}
+        tables: dict[Factor, list[tuple[Wires, list[Branch]]]] = defaultdict(list)
+        for factor, branches in factors.items():
+            keys = list(zip(factor.indices, map(bits_for, factor.samples.sizes), strict=True))
+            values |= {k: momenta.index_value(c, *k, sides) for k in keys if k not in values}
+            large = math.prod(map(typical, factor.samples.sizes)) > 4
+            table = attrs.evolve(factor, indices=()) if large else factor
+            tables[table].append((Wires.join(*(values[k] for k in keys)), branches))
+        addresses = []
+        for table, readers in tables.items():
+            index = readers[0][0]
+            if len(readers) > 1:
+                index = c.allocate(index.width)
+                for own, branches in readers:
+                    integers.xor(c, index, integers.masked(c, own, on.flag(c, branches)))
+            addresses.append((table, index, on.flag(c, (b for _, own in readers for b in own))))
+        return addresses
+
+    def _apply_signs(self, c: Builder, on: Selection, test: Callable[[Kind], bool]) -> None:
         """Give each channel the phase of its constant on side 0, and the conjugate on side 1."""
         groups = self._grouped(lambda ch, _: _phases(ch.constant) if test(ch) else [])
         for angle, branches in groups.items():
             with c.record() as choice:
                 flag = on.flag(c, branches)
             c.phase(angle, flag)
-            c.phase(-2 * angle, flag, on.side)
+            if len(on.sides) > 1:
+                c.phase(-2 * angle, flag, on.side)
             c.undo(choice)
 
 

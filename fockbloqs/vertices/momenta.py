@@ -1,78 +1,100 @@
 """Arithmetic on the momentum labels of legs."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Control, Wire, Wires
-from fockbloqs.planning.channels import Index
+from fockbloqs.planning.indices import Index, Label
 from fockbloqs.sizes import Size, bits_for, is_symbolic, smallest
-from fockbloqs.theory import Encoding
 
-Labels = list[list[Wires]]
+Labels: TypeAlias = list[list[Wires]]
 """The label registers of the legs on one side, by position and axis."""
 
 
-def labels(encoding: Encoding, legs: Wires, count: int) -> Labels:
-    width = sum(encoding.momentum_bits)
-    return [legs.chunk(k, width).fields(*encoding.momentum_bits) for k in range(count)]
+def labels(legs: Wires, bits: Sequence[Size], count: int) -> Labels:
+    """The first `count` legs of a register, whose labels have these widths."""
+    return [legs.chunk(k, sum(bits)).fields(*bits) for k in range(count)]
 
 
-def add_labels(
-    c: Builder, total: Wires, index: Index, sides: Sequence[Labels], control: Control = None
-) -> None:
-    """Add an index's weighted labels, but not its offset."""
-    for (side, position, axis), weight in index.weights:
-        label = sides[side][position][axis]
-        accumulate = integers.add if weight > 0 else integers.subtract
-        for _ in range(abs(weight)):
-            accumulate(c, total, label[: smallest(label.width, total.width)], control)
+def label_of(sides: Sequence[Labels], label: Label) -> Wires:
+    return sides[label.side][label.position][label.axis]
+
+
+def low(register: Wires, width: Size) -> Wires:
+    """The register without any bits past `width`."""
+    return register[: smallest(register.width, width)]
 
 
 def index_value(c: Builder, index: Index, width: Size, sides: Sequence[Labels]) -> Wires:
     """A register that holds the index. Call it inside `record`."""
-    ((side, position, axis), weight), *others = index.weights
-    if weight == 1 and not others:
-        return sides[side][position][axis][:width]
-    total = integers.constant(c, index.offset, width)
-    add_labels(c, total, index, sides)
-    return total
+    if index.is_label:
+        return label_of(sides, index.labels[0])[:width]
+    added, subtracted = (
+        [label_of(sides, x) for x, weight in index.weights for _ in range(sign * weight)]
+        for sign in (1, -1)
+    )
+    constants = [(None, index.offset)] * (index.offset != 0)
+    return balance(c, added, subtracted, constants, width, index.modulus)
+
+
+def needs_reduction(modulus: Size) -> bool:
+    """Whether adding modulo this takes more than dropping the carry."""
+    return modulus is not None and (is_symbolic(modulus) or modulus & (modulus - 1) != 0)
 
 
 def balance(
     c: Builder,
-    encoding: Encoding,
-    axis: int,
     added: Sequence[Wires],
     subtracted: Sequence[Wires],
-    constants: Sequence[tuple[Wire, Size]],
+    constants: Sequence[tuple[Control, Size]],
     width: Size,
+    modulus: Size = None,
 ) -> Wires:
     """Σ added − Σ subtracted + the constant whose flag is on. Call it inside `record`.
 
-    It is taken modulo the size of a modular axis, and otherwise modulo 2**width.
+    It is taken modulo the `modulus`, which no term may reach, or else modulo 2**width.
     """
-    size, terms = encoding.sizes(encoding.species[0])[axis], len(added) + len(subtracted)
-    modular = encoding.conservation[axis] == "modular"
-    wraps = modular and (is_symbolic(size) or size & (size - 1) != 0)
+    wraps, terms = needs_reduction(modulus), len(added) + len(subtracted)
     halvings = bits_for(terms + bool(constants)) if wraps else 0
-    total = c.allocate(bits_for(size) + halvings if modular else width)
-    start = len(subtracted) * size if wraps else 0
+    total = c.allocate(width if modulus is None else bits_for(modulus) + halvings)
+    start = len(subtracted) * modulus if wraps else 0
     integers.xor_constant(c, total, start)
     for flag, constant in constants:
         integers.xor_constant(c, total, start, flag)
-        integers.xor_constant(c, total, start + (constant % size if modular else constant), flag)
+        value = constant if modulus is None else constant % modulus
+        integers.xor_constant(c, total, start + value, flag)
     for i, term in enumerate(added):
         is_first = i == 0 and not constants and start == 0
-        (integers.xor if is_first else integers.add)(c, total, term)
+        (integers.xor if is_first else integers.add)(c, total, low(term, total.width))
     for term in subtracted:
-        integers.subtract(c, total, term)
+        integers.subtract(c, total, low(term, total.width))
     for step in reversed(range(halvings)):
-        part = total[step : bits_for(size) + step + 1]
+        part = total[step : bits_for(modulus) + step + 1]
         large = c.qubit()
         with c.record() as test:
-            small = integers.less_than_constant(c, part, size)
+            small = integers.less_than_constant(c, part, modulus)
         c.x(large, small)
         c.undo(test)
         c.x(large)
-        integers.add_constant(c, part, -size, large)
-    return total[: bits_for(size)] if modular else total
+        integers.add_constant(c, part, -modulus, large)
+    return total if modulus is None else total[: bits_for(modulus)]
+
+
+def add_modulo(c: Builder, target: Wires, source: Wires, modulus: Size, control: Wire) -> None:
+    """target += source, for both below the modulus. The target has one more bit, which is zero."""
+    bits = bits_for(modulus)
+    if not needs_reduction(modulus):
+        integers.add(c, target[:bits], source, control)
+        return
+    label, carry = target[:bits], target[bits]
+    integers.add(c, target[: bits + 1], source, control)
+    integers.add_constant(c, target[: bits + 1], -modulus, control)
+    with c.record() as test:
+        below = c.conjunction(carry, control)
+    integers.add_constant(c, label, modulus, below)
+    c.undo(test)
+    with c.record() as test:
+        unwrapped = integers.less_than(c, source, label, or_equal=control)
+    c.x(carry, unwrapped, control)
+    c.undo(test)

@@ -1,39 +1,56 @@
 """The vertex of coefficients that are a function of one side times a function of the other."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Control, Wires
-from fockbloqs.particles.selection import Selection
-from fockbloqs.planning.channels import Channel, Factor, Index, Leg, most_legs
+from fockbloqs.particles.selection import Branch, Selection
+from fockbloqs.planning.channels import ProductChannel, most_legs
 from fockbloqs.sizes import Size, bits_for, smallest
 from fockbloqs.vertices import momenta
 from fockbloqs.vertices.base import PartialVertex, Round
 
 
 @attrs.frozen(cache_hash=True)
-class SeparableVertex(PartialVertex):
+class SeparableVertex(PartialVertex[ProductChannel]):
     """Merge the legs into their total momentum, turn to the other side, and split it again.
 
-    For a square there is no turn: the branches that did not merge are negated.
+    For a square there is no turn: the branches that did not merge are negated. All the channels
+    that one such vertex serves conserve the same totals.
     """
 
-    def _prepared_legs(self, channel: Channel, side: int) -> tuple[Leg, ...]:
-        return channel.sides[side]
+    @cached_property
+    def _rounds(self) -> list[Round]:
+        def own(channel: ProductChannel, side: int) -> list[Any]:
+            factors = (factor for factor in channel.factors if side in factor.sides)
+            return [factor.renamed(lambda label: label._replace(side=0)) for factor in factors]
+
+        return self._deal(own)
 
     @property
-    def _rounds(self) -> list[Round]:
-        return self._deal(lambda ch, side: [_on_own_side(f) for f in ch.factors if side in f.sides])
+    def _conserved(self) -> dict[int, Size]:
+        """The axes that have a total, each with its modulus or None."""
+        served = (self.channels[n] for n in self.served)
+        kinds = next(ch.conservation for ch in served if ch.vertex == "separable")
+        sizes = self.encoding.sizes(self.encoding.species[0])
+        return {
+            axis: sizes[axis] if kind == "modular" else None
+            for axis, kind in enumerate(kinds or ())
+            if kind != "none"
+        }
 
     @property
     def _total_widths(self) -> list[Size]:
         served = [self.channels[n] for n in self.served]
         legs = max(most_legs((c,)) if c.is_square else sum(map(len, c.sides)) for c in served)
-        spare = [bits_for(legs) * (kind == "sum") for kind in self.encoding.conservation]
-        return [self.encoding.momentum_bits[axis] + spare[axis] for axis in self._conserved]
+        bits = self.encoding.momentum_bits
+        return [
+            bits[a] + bits_for(legs) * (modulus is None) for a, modulus in self._conserved.items()
+        ]
 
     @property
     def _turns(self) -> bool:
@@ -43,24 +60,30 @@ class SeparableVertex(PartialVertex):
     def _work_fields(self) -> tuple[Size, ...]:
         return sum(self._total_widths), len(self._conserved), len(self._rounds), int(self._turns)
 
+    def _values(self, value: Callable[[ProductChannel, int], Size]) -> list[tuple[Size, Branch]]:
+        return [(value(self.channels[n], side), (n, side)) for n in self.served for side in (0, 1)]
+
     def build(
         self, c: Builder, ctrl: Wires, channel: Wires, side: Wires, legs: Wires, work: Wires
     ) -> None:
         totals, bad, flags, discard = work.fields(*self._work_fields)
-        own = momenta.labels(self.encoding, legs, self._positions)
+        own = momenta.labels(legs, self.encoding.momentum_bits, self._positions)
         on = Selection(channel, side[0], ctrl[0])
         with c.record() as merge:
             for factors, flag in zip(self._rounds, flags, strict=True):
                 self._weigh(c, factors, [own], on, flag)
             fields = totals.fields(*self._total_widths)
             for axis, total, flag in zip(self._conserved, fields, bad, strict=True):
-                self._flag_past_end(c, own[0][axis], 0, axis, on, flag)
+                self._flag_past_end(
+                    c, own[0][axis], self._values(partial(_first_size, axis)), on, flag
+                )
                 self._trade(c, axis, [leg[axis] for leg in own], total, on)
             with c.record() as test:
                 weighed = on._replace(control=self._needs_profiles(c, totals, on))
-            for k, leg in enumerate(own):
-                with c.inverted():
-                    self._prepare(c, leg, k, weighed)
+            with c.inverted():
+                self._prepare(
+                    c, self._grouped(lambda ch, s: ch.recipes[s].profiles), [[], own], weighed
+                )
             c.undo(test)
             used = legs.fields(self._positions * sum(self.encoding.momentum_bits))[0]
             merged = integers.is_zero(c, Wires.join(used, bad, flags))
@@ -79,17 +102,12 @@ class SeparableVertex(PartialVertex):
             c.undo(test)
         c.undo(merge)
 
-    def _start(self, axis: int, channel: Channel, side: int) -> Size:
-        """The total when every label is zero, counted from the same zero on both sides."""
-        lowest = [self._lowest(legs, axis) for legs in channel.sides]
-        return lowest[side] - smallest(*lowest)
-
     def _needs_profiles(self, c: Builder, total: Wires, on: Selection) -> Control:
         """The control, but off at the lowest total of a channel that skips its profiles there."""
         if not any(self.channels[n].skips_lowest for n in self.served):
             return on.control
         lowest = c.allocate(total.width)
-        for flag, value in self._constants(c, on, partial(self._start, 0)):
+        for flag, value in self._constants(c, on, self._values(partial(_start, 0))):
             integers.xor_constant(c, lowest, value, flag)
         skipped = integers.equals(c, total, lowest, self._flag(c, on, lambda ch: ch.skips_lowest))
         c.x(skipped, on.control)
@@ -99,25 +117,26 @@ class SeparableVertex(PartialVertex):
         self, c: Builder, axis: int, labels: list[Wires], total: Wires, on: Selection
     ) -> None:
         """Trade the first leg's label for the total."""
-        start = partial(self._start, axis)
+        start = partial(_start, axis)
         steps: tuple[Any, ...] = (
             (total, labels, [], start),
             (labels[0], [total], labels[1:], lambda channel, side: -start(channel, side)),
         )
         for target, added, subtracted, constant in steps:
             with c.record() as scratch:
-                constants = self._constants(c, on, constant)
+                constants = self._constants(c, on, self._values(constant))
                 value = momenta.balance(
-                    c, self.encoding, axis, added, subtracted, constants, total.width
+                    c, added, subtracted, constants, total.width, self._conserved[axis]
                 )
             integers.xor(c, target, value[: target.width])
             c.undo(scratch)
 
 
-def _on_own_side(factor: Factor) -> Factor:
-    """The factor with its side forgotten, so that both sides can share it."""
-    indices = (
-        Index(tuple((label._replace(side=0), w) for label, w in index.weights), index.offset)
-        for index in factor.indices
-    )
-    return Factor(factor.samples, tuple(indices))
+def _first_size(axis: int, channel: ProductChannel, side: int) -> Size:
+    return channel.sides[side][0].sizes[axis] if channel.sides[side] else 1
+
+
+def _start(axis: int, channel: ProductChannel, side: int) -> Size:
+    """The total when every label is zero, counted from the same zero on both sides."""
+    lowest = [sum(leg.lowest[axis] for leg in legs) for legs in channel.sides]
+    return lowest[side] - smallest(*lowest)

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 import sympy
+from blocks import assert_own_inverse, error_of
 from gates import assert_cost_matches_gates, block_of
 from ladders import annihilate, as_state, occupations, partition_state, random_partition
 from theories import SMALL_MODELS, random_theory
@@ -112,13 +113,6 @@ RANDOM = {f"seed {n}": functools.partial(random_theory, n) for n in range(24) if
 THEORIES = SMALL_MODELS | SPECIAL | RANDOM
 
 
-def error_of(block, **options):
-    matrix, leak = block_of(block, **options)
-    assert leak < 1e-10
-    exact = block.hamiltonian.matrix().toarray()
-    return np.linalg.norm(block.alpha * matrix + block.offset * np.eye(len(exact)) - exact, 2)
-
-
 @pytest.mark.parametrize("name", THEORIES)
 def test_the_block_is_the_hamiltonian_and_the_count_is_the_circuit(name):
     block = fb.block_encoding(THEORIES[name](), eps=1e-3)
@@ -128,12 +122,7 @@ def test_the_block_is_the_hamiltonian_and_the_count_is_the_circuit(name):
 
 @pytest.mark.parametrize("name", [name for name in THEORIES if name != "seed 7"])
 def test_the_gates_are_their_own_inverse(name):
-    h = THEORIES[name]()
-    gates, basis = flatten(fb.block_encoding(h, eps=1e-3)), h.basis()
-    system = h.encoding.encode(basis[len(basis) // 2])
-    once = simulate(gates, {"system": system})
-    twice = simulate(gates, once.registers, amplitudes=once.amplitudes)
-    assert twice.as_dict().get((system, 0)) == pytest.approx(1)
+    assert_own_inverse(fb.block_encoding(THEORIES[name](), eps=1e-3))
 
 
 @pytest.mark.parametrize("name", ["phi4-light-front", "h2", "yukawa-light-front", "a constant"])

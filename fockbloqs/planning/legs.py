@@ -1,0 +1,145 @@
+"""The legs of one term, or of one part of a square: which values they can take."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import sympy
+
+from fockbloqs.planning.channels import Leg
+from fockbloqs.planning.draws import Room, whole
+from fockbloqs.planning.indices import Index, Label, Pivot
+from fockbloqs.planning.samples import typical
+from fockbloqs.sizes import Size, is_symbolic
+from fockbloqs.theory import Species
+from fockbloqs.theory.interaction import signature
+from fockbloqs.theory.terms import Term, exchange_sign
+
+Orders = Sequence[Sequence[int]]
+"""For each side, its positions in some other order."""
+
+
+@attrs.frozen(cache_hash=True)
+class Legs:
+    """An operator to encode: Σ coefficient · Π a†(side 1) Π a(side 0), in the order of its term.
+
+    Attributes:
+        term: The operator. For a two-way one, what is encoded is its Hermitian part.
+        rooms: By side, the states from which its particles are drawn.
+        transfer: For a part of a square, the leg that holds q. It is the first of side 1.
+        transfer_symbols: The symbols for q in the coefficient.
+    """
+
+    term: Term
+    rooms: tuple[Room, Room]
+    transfer: Leg | None = None
+    transfer_symbols: tuple[sympy.Symbol, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return signature(self.term)
+
+    @cached_property
+    def species(self) -> tuple[tuple[Species | None, ...], ...]:
+        return self.term.incoming, (None,) * bool(self.transfer) + self.term.outgoing
+
+    @cached_property
+    def sides(self) -> tuple[tuple[Leg, ...], tuple[Leg, ...]]:
+        return self.ordered([range(len(side)) for side in self.species])
+
+    def ordered(self, orders: Orders) -> tuple[tuple[Leg, ...], tuple[Leg, ...]]:
+        """The legs in another order, each with the draw that it then needs."""
+
+        def side(number: int) -> tuple[Leg, ...]:
+            room, kinds = self.rooms[number], self.species[number]
+            drawn = room.draws([s for k in orders[number] if (s := kinds[k])])
+            own = (
+                Leg(d, room.encoding.lowest(d.species), room.encoding.sizes(d.species))
+                for d in drawn
+            )
+            return (self.transfer, *own) if self.transfer and number else tuple(own)
+
+        return side(0), side(1)
+
+    def sign(self, orders: Orders) -> int:
+        """The sign that comes of writing the term's operators in another order."""
+        sign = 1
+        for kinds, order in zip(self.species, orders, strict=True):
+            sign *= exchange_sign(kinds, [k for k in order if kinds[k]])  # type: ignore[arg-type]
+        return sign
+
+    @cached_property
+    def places(self) -> dict[sympy.Symbol, Label]:
+        """The label that goes with each momentum symbol."""
+        split = len(self.term.outgoing)
+        outgoing = (self.transfer_symbols,) * bool(self.transfer) + self.term.legs[:split]
+        return {
+            symbol: Label(side, position, axis)
+            for side, legs in enumerate((self.term.legs[split:], outgoing))
+            for position, leg in enumerate(legs)
+            for axis, symbol in enumerate(leg)
+        }
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        """The labels that have more than one value, in order. The others are always zero."""
+        return sorted(label for label in self.places.values() if self.size(label) != 1)
+
+    def size(self, label: Label) -> Size:
+        return self.sides[label.side][label.position].sizes[label.axis]
+
+    def lowest(self, label: Label) -> Any:
+        return self.sides[label.side][label.position].lowest[label.axis]
+
+    def index(self, weights: dict[Label, int], modulus: Size = None) -> Index:
+        """Σ weight · momentum."""
+        offset = sum(weight * self.lowest(label) for label, weight in weights.items())
+        return Index.of({x: w for x, w in weights.items() if self.size(x) != 1}, offset, modulus)
+
+    def balance(self, axis: int, modular: bool = False) -> Index:
+        """The incoming momenta less the outgoing ones."""
+        weights = {x: 1 - 2 * x.side for x in self.places.values() if x.axis == axis}
+        encoding = self.rooms[0].encoding
+        return self.index(weights, encoding.sizes(encoding.species[0])[axis] if modular else None)
+
+    @property
+    def conservation(self) -> list[Index]:
+        """The constraints of momentum conservation."""
+        kinds = self.rooms[0].encoding.conservation if self.term.conserves else ()
+        return [self.balance(a, k == "modular") for a, k in enumerate(kinds) if k != "none"]
+
+    @property
+    def has_room(self) -> bool:
+        """False if the sector has too few particles."""
+        reaches = (leg.draw.reach for side in self.sides for leg in side if leg.draw)
+        return all(is_symbolic(reach) or reach >= 1 for reach in reaches)
+
+    @property
+    def coefficient(self) -> sympy.Expr:
+        """What the vertex must hold: the term's, less the √n that each weighted draw supplies."""
+        roots = [
+            sympy.sqrt(symbol)
+            for symbol, x in self.places.items()
+            if x.axis == 0 and self.species[x.side][x.position] in self.rooms[0].weighted
+        ]
+        return self.term.coefficient / sympy.Mul(*roots)
+
+    def span(self, index: Index, pivots: Iterable[Pivot] = ()) -> tuple[Any, Any]:
+        """Bounds on an index, without its modulus, wherever the constraints hold."""
+        exact = (constraint for _, constraint in pivots if constraint.modulus is None)
+        forms = [index, *(index.plus(c, sign) for c in exact for sign in (1, -1))]
+        lows, highs = zip(*((-self._highest(-x), self._highest(x)) for x in forms), strict=True)
+        return max(lows, key=typical), min(highs, key=typical)
+
+    def _highest(self, index: Index) -> Any:
+        highest = index.offset
+        for side, room in enumerate(self.rooms):
+            rising = {x: w for x, w in index.weights if w > 0 and x.side == side}
+            reach = sum(w * (self.size(x) - 1) for x, w in rising.items())
+            particles = all(x.axis == 0 and self.species[side][x.position] for x in rising)
+            if room.total is not None and particles and len(rising) > 1:
+                spare = whole(room.total - sum(self.lowest(x) for x in rising))
+                reach = min(reach, max(rising.values()) * spare, key=typical)
+            highest += reach
+        return highest

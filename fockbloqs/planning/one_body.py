@@ -1,0 +1,108 @@
+"""Σ f(n) a†ₙaₙ, whose vertex leaves the extracted particle as it is."""
+
+from collections.abc import Iterator
+
+import attrs
+import sympy
+
+from fockbloqs.planning.canonical import Monomial, normalised, simplified
+from fockbloqs.planning.channels import Factor, ProductChannel
+from fockbloqs.planning.indices import Index
+from fockbloqs.planning.product_channels import design
+from fockbloqs.planning.products import argument
+from fockbloqs.planning.samples import Samples
+from fockbloqs.sizes import Real, is_symbolic
+
+
+@attrs.frozen(cache_hash=True, repr=False, kw_only=True)
+class OneBodyChannel(ProductChannel):
+    """Each ticket has a value, f or zero. The block is its distance from the middle of their range.
+
+    That distance is its one factor, unless it is constant. It has recipes too, so that it can share
+    the rotation of another vertex.
+    """
+
+    @property
+    def vertex(self) -> str:
+        return "one-body"
+
+
+def is_one_table(monomial: Monomial) -> bool:
+    """Whether it is a real one-body operator that moves nothing, with one factor at most."""
+    legs = monomial.legs
+    kept = {Index.of({x: -1, x._replace(side=1): 1}) for x in legs.labels if x.side == 0}
+    return (
+        len(legs.species[0]) == 1
+        and legs.species[0] == legs.species[1]
+        and set(monomial.constraints) == kept
+        and monomial.has_real_constant
+        and len(monomial.factors) <= 1
+        and all(factor.samples.is_real for factor in monomial.factors)
+    )
+
+
+def one_body_channels(monomial: Monomial) -> Iterator[OneBodyChannel]:
+    """The channel of a monomial that `is_one_table`. Its alpha may be zero."""
+    if not is_one_table(monomial):
+        return
+    legs, constant = monomial.legs, monomial.constant
+    (draw,) = (leg.draw for leg in legs.sides[0] if leg.draw)
+    certain = draw.species in legs.rooms[0].certain
+    low, high = _range(monomial.factors[0].samples) if monomial.factors else (1, 1)
+    if not certain:
+        low, high = (
+            (low if is_symbolic(low) else min(low, 0)),
+            (high if is_symbolic(high) else max(high, 0)),
+        )
+    middle, half = (high + low) / 2, (high - low) / 2
+    factors = tuple(
+        Factor(f.samples.with_function(f.samples.function - middle), f.indices, half)
+        for f in monomial.factors
+    )
+    idle = 0 if certain or half == 0 else -middle / half
+    if is_symbolic(half) and idle == 0 and not certain:
+        idle = sympy.Dummy("idle", dummy_index=0)  # With numbers the range is seldom even.
+    yield OneBodyChannel(
+        term=legs.name,
+        sides=legs.sides,
+        constant=constant,
+        scale=half * draw.reach,
+        offset=constant * middle * draw.reach,
+        idle=idle if is_symbolic(constant) or constant > 0 else -idle,
+        factors=factors,
+        recipes=design(attrs.evolve(monomial, factors=()), (0, 0)).channel.recipes,
+    )
+
+
+def _range(samples: Samples) -> tuple[Real, Real]:
+    if samples.is_listable:
+        return float(samples.values().min()), float(samples.values().max())
+    peak, sign = samples.peak, samples.sign
+    return (0 if sign > 0 else -peak), (0 if sign < 0 else peak)
+
+
+def with_identity_apart(monomial: Monomial) -> list[Monomial]:
+    """Monomials that add up to this one, with the part of a hop that moves nothing by itself.
+
+    Where the number of particles is fixed, that part is a constant and costs no alpha.
+    """
+    legs, species = monomial.legs, monomial.legs.species
+    if len(species[0]) != 1 or species[0] != species[1] or len(monomial.factors) != 1:
+        return [monomial]
+    (factor,) = monomial.factors
+    still = [Index.of({x: -1, x._replace(side=1): 1}) for x in legs.labels if x.side == 0]
+    ties = {index.weights for index in (*factor.indices, *(-x for x in monomial.constraints))}
+    identity = normalised(legs, monomial.constant, monomial.constraints + still, [factor])
+    hops = ties == {(-x).weights for x in still} and not any(x.offset for x in monomial.constraints)
+    if not (hops and identity and species[0][0] in legs.rooms[0].certain):
+        return [monomial]
+    at_rest = sympy.And(*(sympy.Eq(argument(i), 0) for i in range(len(factor.indices))))
+    moving = factor.samples.with_function(
+        sympy.Piecewise((0, at_rest), (factor.samples.function, True))
+    )
+    return [
+        identity,
+        *simplified(
+            legs, monomial.constant, monomial.constraints, [Factor(moving, factor.indices)]
+        ),
+    ]

@@ -1,0 +1,96 @@
+"""A plan: the channels and squares that add up to a Hamiltonian."""
+
+from typing import NamedTuple
+
+import attrs
+
+from fockbloqs.planning.canonical import Monomial
+from fockbloqs.planning.channels import Channel, most_legs
+from fockbloqs.planning.draws import Room
+from fockbloqs.sizes import Real, bits_for, largest
+from fockbloqs.theory import Species
+
+
+class Candidate(NamedTuple):
+    """Channels that add up to some monomials. One whose alpha is zero stands for its offset."""
+
+    covers: frozenset[Monomial]
+    channels: tuple[Channel, ...]
+
+
+@attrs.frozen(cache_hash=True)
+class SquarePlan:
+    """B†B, encoded as 2B†B/Λ − 1. B is a sum of one-way channels, whose norms add up to √Λ."""
+
+    parts: tuple[Channel, ...]
+
+    @property
+    def alpha(self) -> Real:
+        return sum(part.alpha for part in self.parts) ** 2 / 2
+
+
+@attrs.frozen(cache_hash=True, kw_only=True)
+class Plan:
+    """H = constant + Σ channels + Σ squares.
+
+    Attributes:
+        room: The bounds of the sector.
+        middle: Those of the states between a square's B and B†.
+        fixed_fermions: Whether each species keeps to slots of its own.
+    """
+
+    room: Room
+    middle: Room
+    fixed_fermions: bool
+    channels: tuple[Channel, ...]
+    squares: tuple[SquarePlan, ...]
+    constant: Real
+
+    @property
+    def alphas(self) -> tuple[Real, ...]:
+        """Those of the channels, then those of the squares."""
+        return tuple(summand.alpha for summand in (*self.channels, *self.squares))  # type: ignore[attr-defined]
+
+    @property
+    def parts(self) -> tuple[Channel, ...]:
+        return tuple(part for square in self.squares for part in square.parts)
+
+    @property
+    def crowded(self) -> tuple[Species, ...]:
+        """The species of which the middle of a square may hold more in one mode than the sector."""
+        inner, outer = self.room.layout, self.middle.layout
+        return tuple(s for s in inner.encoding.species if inner.capacity(s) != outer.capacity(s))
+
+    @property
+    def alpha(self) -> Real:
+        return sum(self.alphas)
+
+    @property
+    def offset(self) -> Real:
+        offsets = [channel.offset for channel in self.channels]
+        return self.constant + sum(offsets) + sum(square.alpha for square in self.squares)
+
+    @property
+    def floor(self) -> Real:
+        """The bottom of the encoded range."""
+        return self.offset - self.alpha
+
+    @property
+    def rounding(self) -> Real:
+        """The error of the whole circuit, in units of the error of one rounded angle."""
+        branches = [3 * most_legs(self.channels) + rounding(self.channels)]
+        for square in self.squares:
+            legs = max(len(part.incoming + part.outgoing) for part in square.parts)
+            branches.append(2 * bits_for(len(square.parts)) + 3 * legs + 2 * rounding(square.parts))
+        return bits_for(len(self.alphas)) + largest(*branches)
+
+    @property
+    def toffolis(self) -> float:
+        """Roughly the Toffolis of one step."""
+        extractions = 4 * self.room.layout.qubits * max(1, most_legs(self.channels + self.parts))
+        return extractions + sum(c.toffolis for c in self.channels + 2 * self.parts)
+
+
+def rounding(channels: tuple[Channel, ...]) -> Real:
+    """The error of their vertex, in units of the error of one rounded angle."""
+    return largest(1, *(channel.rounding for channel in channels))
