@@ -33,7 +33,7 @@ if TYPE_CHECKING:  # The same names again, for type checkers and editors.
     from fockbloqs.simulation import SparseSimulator as SparseSimulator
     from fockbloqs.simulation import verify as verify
     from fockbloqs.sweeps import sweep as sweep
-    from fockbloqs.theory.caps import Cap as Cap
+    from fockbloqs.theory import Cap as Cap
     from fockbloqs.theory import Encoding as Encoding
     from fockbloqs.theory import FockState as FockState
     from fockbloqs.theory import Hamiltonian as Hamiltonian
@@ -55,7 +55,7 @@ _SUBPACKAGES = (
     "sweeps",
 )
 _HOMES = {
-    "Cap": "theory.caps",
+    "Cap": "theory",
     "Encoding": "theory",
     "FockState": "theory",
     "Hamiltonian": "theory",

@@ -174,18 +174,23 @@ def whole(value: Any) -> Size:
 
 
 @lru_cache(maxsize=256)
-def room_of(hamiltonian: Hamiltonian) -> Room:
-    """The bounds that hold in a Hamiltonian's sector."""
+def room_of(hamiltonian: Hamiltonian, as_squares: bool = False) -> Room:
+    """The bounds that hold in a Hamiltonian's sector.
+
+    A lone weighted species holds every ticket. That raises the floor of squares, but otherwise
+    gains too little to pay for shifting its tables.
+    """
     encoding, total = hamiltonian.encoding, hamiltonian.total_momentum[0]
     species = encoding.species
     lowest = [encoding.lowest(s)[0] for s in species]
     if encoding.conservation[0] != "sum" or is_symbolic(*lowest) or min(lowest) <= 0:
         total = None
     weighted = frozenset(s for s in species if total is not None and _is_weighted(hamiltonian, s))
+    lone = as_squares and len(species) == 1
     certain = frozenset(
         s
         for s in species
-        if (len(species) == 1 if s in weighted else hamiltonian.fixed_particles(s) is not None)
+        if (lone if s in weighted else hamiltonian.fixed_particles(s) is not None)
     )
     layout = Layout(encoding, encoding.max_modes, tuple(map(encoding.capacity, species)))
     return Room(layout, total, tuple(map(hamiltonian.max_particles, species)), weighted, certain)

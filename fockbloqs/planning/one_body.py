@@ -8,10 +8,10 @@ import sympy
 from fockbloqs.planning.canonical import Monomial, normalised, simplified
 from fockbloqs.planning.channels import Factor, ProductChannel
 from fockbloqs.planning.indices import Index
-from fockbloqs.planning.product_channels import design
+from fockbloqs.planning.product_channels import design, root
 from fockbloqs.planning.products import argument
 from fockbloqs.planning.samples import Samples
-from fockbloqs.sizes import Real, is_symbolic
+from fockbloqs.sizes import Real, is_symbolic, sqrt
 
 
 @attrs.frozen(cache_hash=True, repr=False, kw_only=True)
@@ -25,6 +25,19 @@ class OneBodyChannel(ProductChannel):
     @property
     def vertex(self) -> str:
         return "one-body"
+
+    def as_square(self) -> "OneBodyChannel":
+        """The same block as 2A†A − 1, which is how a separable vertex serves it."""
+        roots = [
+            Factor(
+                f.samples.with_function(root(f.samples.function + f.peak)),
+                f.indices,
+                sqrt(2 * f.peak),
+            )
+            for f in self.factors
+        ]
+        mirrored = [factor.renamed(lambda label: label._replace(side=1)) for factor in roots]
+        return attrs.evolve(self, factors=(*roots, *mirrored), is_square=True)
 
 
 def is_one_table(monomial: Monomial) -> bool:

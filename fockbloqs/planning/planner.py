@@ -88,7 +88,7 @@ def plan(hamiltonian: Hamiltonian, as_squares: bool, price: Callable[[Plan], flo
 
 
 def _plans(h: Hamiltonian, as_squares: bool) -> Iterator[Plan]:
-    room = room_of(h)
+    room = room_of(h, as_squares)
     form = h.squared if as_squares else Squared((), h.terms, h.constant)
     plain = _Menu.of(_two_way(room, form))
     squares = [

@@ -59,8 +59,8 @@ def _square(monomial: Monomial, firsts: Sequence[int]) -> Iterator[Design]:
             factors.append(factor)
         elif sign := factor.samples.sign:
             constant *= sign
-            root = factor.samples.with_function(_root(sign * factor.samples.function))
-            factors += [Factor(root, indices) for indices in seen if indices]
+            half = factor.samples.with_function(root(sign * factor.samples.function))
+            factors += [Factor(half, indices) for indices in seen if indices]
         else:
             return
     mirrored = {f.renamed(lambda x: x._replace(side=1 - x.side)) for f in factors}
@@ -79,10 +79,10 @@ def as_square(channel: ProductChannel) -> ProductChannel:
     return attrs.evolve(channel, scale=scale, offset=constant * scale, idle=idle, is_square=True)
 
 
-def _root(function: sympy.Expr) -> sympy.Expr:
+def root(function: sympy.Expr) -> sympy.Expr:
     """A real function whose square is this one, written as other channels would write it."""
     base, power = function.as_base_exp()
-    return base ** (power / 2) if power.is_even else sympy.sqrt(function)
+    return base ** (power / 2) if power.is_even else sympy.sqrt(sympy.Abs(function))
 
 
 def _pivots(monomial: Monomial, side: int, first: int) -> tuple[list[Pivot], set[Any]]:

@@ -8,6 +8,7 @@ import attrs
 
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.planning.channels import Channel, ProductChannel
+from fockbloqs.planning.one_body import OneBodyChannel
 from fockbloqs.sizes import Size, largest
 from fockbloqs.theory import Encoding
 from fockbloqs.vertices.base import PartialVertex, register_widths, transfer_bits
@@ -60,10 +61,14 @@ class Vertices(DescribedBloq):
 
     @cached_property
     def _parts(self) -> list[PartialVertex[Any]]:
-        return [
-            KINDS[kind](self.encoding, self.channels, tuple(numbers), self.bits)
-            for (kind, _), numbers in shared_out(self.channels).items()
-        ]
+        parts = []
+        for (kind, _), numbers in shared_out(self.channels).items():
+            channels = tuple(
+                ch.as_square() if kind == "separable" and isinstance(ch, OneBodyChannel) else ch
+                for ch in self.channels
+            )
+            parts.append(KINDS[kind](self.encoding, channels, tuple(numbers), self.bits))
+        return parts
 
     @property
     def widths(self) -> dict[str, Size]:

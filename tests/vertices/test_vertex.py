@@ -79,6 +79,6 @@ def test_a_momentum_transfer_is_prepared_and_not_drawn_uniformly():
     shape = {(0, (7 - b, b, 0)): 1 / (b + 0.5 - 3) for b in range(8)}
     scale = found[0, (7, 0, 0)] / shape[0, (7, 0, 0)]
     assert_close(found, {key: scale * value for key, value in shape.items()}, 1e-7)
-    transfer = math.sqrt(sum(1 / (q + 0.5) ** 2 for q in range(-K, K - 1)))
+    transfer = math.sqrt(sum(1 / (q + 0.5) ** 2 for q in range(-K + 1, K - 1)))
     profile = math.sqrt(sum(1 / n**2 for n in range(1, K + 1)))
     assert abs(scale) == pytest.approx(1 / (15 * transfer * profile), rel=1e-5)
