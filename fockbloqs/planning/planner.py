@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import attrs
 
+from fockbloqs.planning.arrays import array_candidates
 from fockbloqs.planning.canonical import Monomial, monomials
 from fockbloqs.planning.channels import Channel
 from fockbloqs.planning.draws import Room, has_fixed_fermions, room_of
@@ -16,6 +17,8 @@ from fockbloqs.planning.legs import Legs
 from fockbloqs.planning.one_body import is_one_table, one_body_channels, with_identity_apart
 from fockbloqs.planning.plans import Candidate, Plan, SquarePlan
 from fockbloqs.planning.product_channels import product_channel
+from fockbloqs.planning.recognition import recognised
+from fockbloqs.planning.smooth import smooth_candidates
 from fockbloqs.planning.squares import one_way_parts
 from fockbloqs.planning.totals import channels_by_total
 from fockbloqs.sizes import is_symbolic
@@ -34,6 +37,8 @@ SOURCES: tuple[Source, ...] = (
     _singly(lambda monomial: [] if is_one_table(monomial) else [product_channel(monomial)]),
     _singly(channels_by_total),
     _singly(one_body_channels),
+    smooth_candidates,
+    array_candidates,
 )
 """Where symbols leave no way to price candidates, the last that is offered wins."""
 
@@ -49,7 +54,12 @@ class _Menu(NamedTuple):
 
     @classmethod
     def of(cls, operators: Iterable[Legs]) -> "_Menu":
-        found = [x for legs in operators for m in monomials(legs) for x in with_identity_apart(m)]
+        found = [
+            x
+            for legs in operators
+            for m in monomials(recognised(legs))
+            for x in with_identity_apart(m)
+        ]
         return cls(found, [candidate for source in SOURCES for candidate in source(found)])
 
     def choice(self, rate: float | None) -> list[Candidate]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -11,10 +11,13 @@ import sympy
 from fockbloqs.planning.canonical import Monomial, delta
 from fockbloqs.planning.channels import Factor, ProductChannel, Profile, Recipe, as_number, tickets
 from fockbloqs.planning.indices import Label, Pivot, solve, substituted
-from fockbloqs.planning.legs import Orders
+from fockbloqs.planning.legs import Legs, Orders
 from fockbloqs.planning.profiles import Use, addressed, uses
 from fockbloqs.planning.samples import Samples, typical
 from fockbloqs.sizes import is_symbolic
+
+Uses = Callable[[Legs, Factor, Sequence[Sequence[Pivot]]], Iterable[Use]]
+"""Lists the ways to use a factor, as `profiles.uses` does."""
 
 
 class Design(NamedTuple):
@@ -24,14 +27,14 @@ class Design(NamedTuple):
     channel: ProductChannel
 
 
-def product_channel(monomial: Monomial) -> ProductChannel:
+def product_channel(monomial: Monomial, uses: Uses = uses) -> ProductChannel:
     """The cheapest channel, over the choice of the leg on each side that constraints fix first."""
     legs = monomial.legs
     designs = []
     for firsts in itertools.product(*(_preferred(monomial, side) for side in (0, 1))):
-        designs.append(design(monomial, firsts))
+        designs.append(design(monomial, firsts, uses=uses))
         if firsts[0] == firsts[1] and legs.species[0] == legs.species[1]:
-            designs += _square(monomial, firsts)
+            designs += _square(monomial, firsts, uses)
     return min(designs, key=lambda found: float(f"{found.score:.8g}")).channel
 
 
@@ -46,7 +49,7 @@ def _preferred(monomial: Monomial, side: int) -> list[int]:
     return order or [0]
 
 
-def _square(monomial: Monomial, firsts: Sequence[int]) -> Iterator[Design]:
+def _square(monomial: Monomial, firsts: Sequence[int], uses: Uses) -> Iterator[Design]:
     """The channel as ±A†A, if it is that once each function of the total is split in two roots."""
     constant, factors = monomial.constant, []
     pivots = [_pivots(monomial, side, firsts[side])[0] for side in (0, 1)]
@@ -67,7 +70,7 @@ def _square(monomial: Monomial, firsts: Sequence[int]) -> Iterator[Design]:
     if not monomial.has_real_constant or mirrored != set(factors):
         return
     even = attrs.evolve(monomial, constant=constant, factors=tuple(factors))
-    score, channel = design(even, firsts, plain=True)
+    score, channel = design(even, firsts, plain=True, uses=uses)
     if channel.conservation is not None and channel.recipes[0] == channel.recipes[1]:
         yield Design(score / 2, as_square(channel))
 
@@ -93,7 +96,9 @@ def _pivots(monomial: Monomial, side: int, first: int) -> tuple[list[Pivot], set
     return pivots, set(unsolved)
 
 
-def design(monomial: Monomial, firsts: Sequence[int], *, plain: bool = False) -> Design:
+def design(
+    monomial: Monomial, firsts: Sequence[int], *, plain: bool = False, uses: Uses = uses
+) -> Design:
     """The channel in which constraints fix these legs where they can.
 
     If `plain`, no profile depends on the other side.

@@ -11,15 +11,19 @@ from fockbloqs.planning.channels import Channel, ProductChannel
 from fockbloqs.planning.one_body import OneBodyChannel
 from fockbloqs.sizes import Size, largest
 from fockbloqs.theory import Encoding
+from fockbloqs.vertices.array import ArrayVertex
 from fockbloqs.vertices.base import PartialVertex, register_widths, transfer_bits
 from fockbloqs.vertices.coupled import CoupledVertex
 from fockbloqs.vertices.one_body import OneBodyVertex
 from fockbloqs.vertices.separable import SeparableVertex
+from fockbloqs.vertices.smooth import SmoothVertex
 
 KINDS: dict[str, type[PartialVertex[Any]]] = {
     "one-body": OneBodyVertex,
     "separable": SeparableVertex,
     "coupled": CoupledVertex,
+    "array": ArrayVertex,
+    "smooth": SmoothVertex,
 }
 """The bloq for each `Channel.vertex`."""
 

@@ -1,0 +1,7 @@
+"""The array vertex."""
+
+from fockbloqs.vertices.coupled import CoupledVertex
+
+
+class ArrayVertex(CoupledVertex):
+    pass
