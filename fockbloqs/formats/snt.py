@@ -209,7 +209,7 @@ def _two_body(
                 value = -value
         left, right = sorted([tuple(sorted((a, b))), tuple(sorted((c, d)))])
         _record(lines, elements, (left, right, J), value)
-    return {key: value for key, (value, _) in elements.items()}, *scaling
+    return {key: value for key, (value, _) in elements.items()}, scaling[0], scaling[1]
 
 
 def _forbidden(left: Pair, right: Pair, J: int) -> str | None:

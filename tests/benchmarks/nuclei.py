@@ -12,7 +12,11 @@ import numpy as np
 import fockbloqs as fb
 
 LEVELS = [-87.1044, -85.6021, -82.9883, -82.732, -82.0294]
-"""In MeV, from the example that comes with CoSMo (alvolya/cosmo, commit 29ba8f42)."""
+"""In MeV, from the example that comes with CoSMo (alvolya/cosmo, commit 29ba8f42).
+
+Its fifth level lies 5 keV above ours, though its next five agree with ours to 0.1 keV. A level that
+has not converged is too high, so the fifth is held as an upper bound, and found again at M = 3.
+"""
 
 
 def main(path):
@@ -24,7 +28,9 @@ def main(path):
     )
     print(f"levels: {levels.round(4)} MeV")
     print(f"{seconds:.0f} s, of which {cpu:.0f} s on the processor, and {peak / 1e9:.2f} GB")
-    np.testing.assert_allclose(levels, LEVELS, atol=1e-3, rtol=0)
+    np.testing.assert_allclose(levels[:4], LEVELS[:4], atol=1e-4, rtol=0)
+    assert 0 <= LEVELS[4] - levels[4] < 5e-3
+    np.testing.assert_allclose(fb.load(path, protons=4, neutrons=4, M=3).spectrum(2), levels[3:])
 
 
 if __name__ == "__main__":

@@ -65,6 +65,19 @@ def test_a_file_that_leaves_it_open(load):
         assert load(text.replace("&END", mark + " &END")) == load(text, forms=4)
 
 
+def test_a_partner_that_keeps_lz_may_be_left_out(load):
+    lz = np.array([0, 0, 1, -1])
+    one, two = random_molecule(8, 4)
+    moved = lz[:, None] - lz
+    one, two = one * (moved == 0), two * (np.add.outer(moved, moved) == 0)
+
+    def listed(p, q, r, s):
+        return moved[p, q] or p >= q and r >= s
+
+    h = load(fcidump(one, two, listed, "SYMLZ=2*0,1,-1"))
+    assert h.spectrum() == pytest.approx(fb.models.molecule(one, two, 1, 1).spectrum())
+
+
 def test_marks_that_say_nothing(load):
     one, two = random_molecule(0)
     text = fcidump(one, two, lambda p, q, r, s: p >= q and r >= s, "SYMLZ=3*0,NPROP=1 1 1")

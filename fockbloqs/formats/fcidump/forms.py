@@ -68,6 +68,17 @@ def count_forms(records: Records, orbitals: int) -> int:
     return 8
 
 
+def with_lz_partners(records: Records, lz: NDArray[np.int64]) -> Records:
+    """Adds the missing partners of real integrals that move no Lz, whose densities are real."""
+    of_p, of_q, of_r, of_s = lz.ravel()[records.indices - 1].T
+    partners = _keys(records.indices, _FORMS[4:]).min(axis=0)
+    missing = (records.rank == 4) & ~np.isin(partners, _keys(records.indices, _FORMS[:4]))
+    added = np.flatnonzero(missing & (of_p == of_q) & (of_r == of_s) & (records.values.imag == 0))
+    both = records[np.r_[: len(missing), added]]
+    both.indices[len(missing) :] = records.indices[added][:, _PARTNER]
+    return both
+
+
 def integrals(records: Records, orbitals: int, spins: int, forms: int) -> tuple[Any, Any]:
     """The arrays of `molecule`, each with its spin axis. Forms are assigned, never added."""
     down = records.indices > orbitals

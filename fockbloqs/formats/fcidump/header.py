@@ -2,6 +2,9 @@
 
 import re
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fockbloqs.errors import FormatError
 from fockbloqs.formats.text import check_bytes
 
@@ -49,8 +52,9 @@ class Header:
             raise self.error(name, "must be an integer")
         return int(self.values[name])
 
-    def integers(self, name: str, count: int) -> list[int]:
-        """A required list, in which `3*1` stands for `1,1,1`."""
+    def per_orbital(self, name: str, orbitals: int) -> NDArray[np.int64]:
+        """A required list of NORB integers, by spin and orbital. `3*1` stands for `1,1,1`."""
+        count = self.integer("NORB")
         listed: list[int] = []
         for item in self._required(name).replace(",", " ").split()[: count + 1]:
             found = re.fullmatch(r"(?:(\d{1,3})\*)?([-+]?\d{1,9})", item)
@@ -59,7 +63,7 @@ class Header:
             listed += [int(found[2])] * int(found[1] or 1)
         if len(listed) != count:
             raise self.error(name, f"must have {count} entries, one for each orbital")
-        return listed
+        return np.broadcast_to(np.reshape(listed, (orbitals, -1)).T, (2, orbitals))
 
     def flag(self, name: str) -> bool:
         """A switch, which is off unless it is given."""
@@ -68,14 +72,10 @@ class Header:
             raise self.error(name, "must be .TRUE., .FALSE., 1 or 0")
         return value in ("1", "T", "TRUE")
 
-    @property
-    def marks_complex_orbitals(self) -> bool:
-        """Whether an orbital has a non-zero Lz (`SYMLZ`), or there are k-points (`NPROP`)."""
-        return any(
-            int(number) > most
-            for name, most in (("SYMLZ", 0), ("NPROP", 1))
-            for number in re.findall(r"\b\d{1,9}\b(?!\*)", self.values.get(name, ""))
-        )
+    def exceeds(self, name: str, size: int) -> bool:
+        """Whether a list is given, and has an entry whose magnitude is above `size`."""
+        numbers = re.findall(r"\b\d{1,9}\b(?!\*)", self.values.get(name, ""))
+        return any(int(number) > size for number in numbers)
 
     def _required(self, name: str) -> str:
         if name not in self.values:

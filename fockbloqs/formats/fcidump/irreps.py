@@ -30,8 +30,7 @@ def orbital_irreps(
     header: Header, one_body: Sequence[NDArray[Any]], two_body: Sequence[NDArray[Any]]
 ) -> NDArray[np.int64]:
     """The labels from 0, by spin and orbital. Sets the integrals that they forbid to exactly 0."""
-    listed = np.array(header.integers("ORBSYM", header.integer("NORB")))
-    listed = np.broadcast_to(listed.reshape(len(one_body[0]), -1).T, (2, len(one_body[0])))
+    listed = header.per_orbital("ORBSYM", len(one_body[0]))
     # Most programs count from 1. PySCF counts from 0, and adds tens for a linear molecule.
     for labels in listed - 1, listed % 10:
         if listed.min() < 0 or labels.min() < 0 or labels.max() > 7:

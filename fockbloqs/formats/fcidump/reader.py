@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fockbloqs.errors import FormatError, LimitError
-from fockbloqs.formats.fcidump.forms import core_energy, count_forms, integrals
+from fockbloqs.formats.fcidump.forms import core_energy, count_forms, integrals, with_lz_partners
 from fockbloqs.formats.fcidump.header import Header
 from fockbloqs.formats.fcidump.irreps import orbital_irreps, wanted_irrep
 from fockbloqs.formats.fcidump.records import Records, by_spin
@@ -37,7 +37,10 @@ def read_fcidump(text: str, options: Mapping[str, Any]) -> Hamiltonian:
     if not whole and not (records.rank == 2).any():
         raise records.cut_off("there is no one-electron integral")
 
-    stated = forms or (4 if header.marks_complex_orbitals else None)
+    has_lz, has_k_points = header.exceeds("SYMLZ", 0), header.exceeds("NPROP", 1)
+    if has_lz and not forms:
+        records = with_lz_partners(records, header.per_orbital("SYMLZ", orbitals))
+    stated = forms or (4 if has_lz or has_k_points else None)
     forms = int(stated or count_forms(records, orbitals))
     core = core_energy(records)
     one_body, two_body = integrals(records, orbitals, 1 + unrestricted, forms)

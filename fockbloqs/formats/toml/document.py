@@ -54,6 +54,7 @@ class Node:
             lines = text.rstrip().split("\n")
             found = re.match(r"line (\d+)", place)
             line = min(int(found[1]), len(lines)) if found else len(lines)
+            check_bytes(lines[line - 1].partition("#")[0], line)
             raise FormatError(
                 f"line {line}: {lines[line - 1].strip()[:80]!r} is not valid TOML ({cause}); "
                 + ("the file may be cut off" if line == len(lines) else "correct it")

@@ -21,8 +21,7 @@ from fockbloqs.formats.toml.values import (
     split_leg,
     with_momentum,
 )
-from fockbloqs.theory import Encoding, Species
-from fockbloqs.theory.caps import Cap
+from fockbloqs.theory import Cap, Encoding, Species
 from fockbloqs.theory.interaction import Formula
 from fockbloqs.theory.state import components
 
