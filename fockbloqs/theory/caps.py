@@ -113,7 +113,7 @@ def most_slots(caps: Sequence[WeightCap], boxes: Sequence[Box]) -> Size:
 
 def _lightest(limit: int, species: Iterable[tuple[ModeValues, int]]) -> int:
     """How many modes fit in a limit, lightest first, with at most so many of each species."""
-    offers = []
+    offers: list[tuple[int, int]] = []
     for weights, most in species:
         values, counts, repeats = weights.box.distinct([weights.table])
         taken = np.diff(np.minimum(counts.cumsum() * float(repeats), float(most)), prepend=0)

@@ -152,7 +152,7 @@ def _parts(expr: sympy.Expr, known: Mapping[sympy.Symbol, Any]) -> Parts:
     if isinstance(expr, sympy.Mul):
         factors = [_parts(arg, known) for arg in expr.args]
         if math.prod(map(len, factors)) > _MAX_PARTS and sum(len(f) > 1 for f in factors) > 1:
-            return {expr: math.prod(map(_support, factors))}
+            return {expr: functools.reduce(np.multiply, map(_support, factors))}
         return functools.reduce(_product, factors)
     if isinstance(expr, sympy.Piecewise):
         return _branches(expr, known)

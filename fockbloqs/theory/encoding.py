@@ -295,7 +295,7 @@ class Encoding:
         return Encoding(**{name: _put(x, values) for name, x in self._arguments().items()})
 
     def _arguments(self) -> dict[str, Any]:
-        return {f.alias: getattr(self, f.name) for f in attrs.fields(Encoding) if f.init}
+        return {str(f.alias): getattr(self, f.name) for f in attrs.fields(Encoding) if f.init}
 
     def index(self, species: Species | str) -> int:
         """The position of a species, given itself or by name."""

@@ -96,7 +96,10 @@ class Sector:
                 )
 
     def fixed_particles(self, species: Species) -> Size | None:
-        """The number of particles of a species, if the charges determine it."""
+        """The number of particles of a species, if the charges and the caps plainly fix it."""
+        return _fixed_particles(self, species)
+
+    def _fixed_by_charges(self, species: Species) -> Size | None:
         laws, index = _laws(self), self.encoding.index(species)
         carried, totals = [list(law.values()) for law, _ in laws], [total for _, total in laws]
         for row, total in zip(carried, totals, strict=True):
@@ -123,7 +126,7 @@ class Sector:
 
     def _uncapped_particles(self, species: Species) -> Size:
         """A bound on the particles from the register, the momentum and the species' charges."""
-        if (fixed := self.fixed_particles(species)) is not None:
+        if (fixed := self._fixed_by_charges(species)) is not None:
             return fixed
         if self.is_symbolic:
             return self._max_particles_formula(species)
@@ -137,7 +140,7 @@ class Sector:
         """Whether simple bounds already show that no state has this momentum and these charges."""
         species = self.encoding.species
         for s in species:
-            fixed = self.fixed_particles(s)
+            fixed = self._fixed_by_charges(s)
             if fixed is not None and (fixed % 1 or not 0 <= fixed <= self._room(s)):
                 return True
             if not self._may_hold(s, int(fixed or 0)):
@@ -330,18 +333,27 @@ def _relaxation(sector: Sector) -> Relaxation | None:
 
 @functools.lru_cache(maxsize=1024)
 def _max_particles(sector: Sector, species: Species) -> Size:
-    if (fixed := sector.fixed_particles(species)) is not None:
+    if (fixed := sector._fixed_by_charges(species)) is not None:
         return fixed
     encoding, index, bounds = sector.encoding, sector.encoding.index(species), []
     for cap in encoding.caps:
         if (weight := cap.weights[index].least) != 0:
             pairs = zip(encoding.species, cap.weights, strict=True)
-            taken = sum((sector.fixed_particles(s) or 0) * w.least for s, w in pairs)
+            taken = sum((sector._fixed_by_charges(s) or 0) * w.least for s, w in pairs)
             bounds.append(quotient(cap.limit - taken, weight))
     optimum = sector._optimum(lambda program: program.species == index, encoding.caps)
     bounds += [optimum] if math.isfinite(optimum) else []
     uncapped = sector._uncapped_particles(species)
     return smallest(uncapped, *bounds) if bounds else uncapped
+
+
+@functools.lru_cache(maxsize=1024)
+def _fixed_particles(sector: Sector, species: Species) -> Size | None:
+    fixed, index = sector._fixed_by_charges(species), sector.encoding.index(species)
+    if fixed is not None or _relaxation(sector) is None:
+        return fixed
+    least = -sector._optimum(lambda p: -1 * (p.species == index), sector.encoding.caps)
+    return least if least == sector.max_particles(species) else None
 
 
 @functools.lru_cache(maxsize=256)

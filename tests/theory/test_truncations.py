@@ -139,6 +139,9 @@ def test_a_cap_lowers_the_register_and_the_particles():
     shared = Encoding((B, A), ((0, 9),), 9, 9, max_particles=4)
     assert Hamiltonian(shared, (), charges={"Q": 3}).max_particles(A) == 1
     fermions = Encoding((B, D), ((0, 9),), max_particles=3)
+    for charge, fixed in (3, [3, 0]), (1, [None, None]):
+        h = Hamiltonian(fermions, (), charges={"Q": charge})
+        assert [h.fixed_particles(s) for s in "bd"] == fixed
     assert fermions.max_modes == 3 and not Hamiltonian(fermions, ())._sector.biting_caps()
 
 
