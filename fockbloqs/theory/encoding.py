@@ -1,69 +1,33 @@
 """The compact encoding: a Fock state as a sorted list of its occupied modes."""
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import attrs
-import numpy as np
 import sympy
 
 from fockbloqs.arguments import suggestion
 from fockbloqs.errors import EncodingError
 from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, smallest
-from fockbloqs.theory.caps import Cap, WeightCap, most_slots, particle_bounds
-from fockbloqs.theory.modes import Box, ModeValues, implied_cutoffs, momentum_symbols
+from fockbloqs.theory.caps import WeightCap, most_slots, particle_bounds
+from fockbloqs.theory.encoding_arguments import (
+    expressions_in,
+    read_caps,
+    read_charges,
+    read_conservation,
+    read_limit,
+    read_modes,
+    read_moduli,
+    read_species,
+    weight_caps,
+    with_numbers,
+)
+from fockbloqs.theory.modes import Box, ModeValues, momentum_symbols
 from fockbloqs.theory.species import Species
 from fockbloqs.theory.state import FockState, Momentum
-from fockbloqs.theory.values import Exact, Named, exact, integer, per_species
-
-CONSERVATION = ("sum", "modular", "none")
-
-
-def _species(value: Any) -> tuple[Species, ...]:
-    species = tuple(value) if isinstance(value, tuple | list) else (value,)
-    if not species or not all(isinstance(s, Species) for s in species):
-        raise EncodingError(f"species must be one or more Species, not {value!r}")
-    names = [s.name for s in species]
-    if len(set(names)) < len(names):
-        raise EncodingError(f"the species {names} repeat a name; give each its own")
-    return species
-
-
-def _cutoffs(value: Any) -> tuple[tuple[Any, ...], ...]:
-    value = value.tolist() if isinstance(value, np.ndarray) else value
-    axes = value if isinstance(value, tuple | list) else ()
-    if not axes or not all(isinstance(axis, tuple | list) for axis in axes):
-        raise EncodingError(
-            f"cutoffs needs a (lowest, highest) pair per axis, such as ((-2, 2),), not {value!r}"
-        )
-    return tuple(_axis(axis) for axis in axes)
-
-
-def _axis(axis: Sequence[Any]) -> tuple[Any, ...]:
-    if axis and all(isinstance(name, str) for name in axis):
-        if len(set(axis)) < len(axis):
-            raise EncodingError(f"the labels {axis!r} repeat a name; give each its own")
-        return tuple(axis)
-    if len(axis) != 2:
-        raise EncodingError(f"an axis is (lowest, highest) or a list of names, not {axis!r}")
-    return tuple(exact(end, "a cutoff", EncodingError) for end in axis)
-
-
-def _limit(value: Any, what: str, least: int, species: Sequence[Species] = ()) -> Any:
-    """None, an integer, or an integer for each of some species."""
-    if species and isinstance(value, Mapping):
-        given = {k: n for k, n in per_species(value, species, what, None).items() if n is not None}
-        return Named({k: _limit(n, f"{what} of {k!r}", least) for k, n in given.items()}) or None
-    return None if value is None else integer(value, what, least, EncodingError)
-
-
-def _by_charge(value: Any, what: str) -> Mapping[str, Any]:
-    value = {} if value is None else value
-    if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in value):
-        raise EncodingError(f"{what} must be a mapping from the names of charges, not {value!r}")
-    return value
+from fockbloqs.theory.values import Exact, Named
 
 
 @attrs.frozen(cache_hash=True, repr=False)
@@ -95,7 +59,7 @@ class Encoding:
         caps: Further limits on sums over the particles, as `Cap` objects.
     """
 
-    species: tuple[Species, ...] = attrs.field(converter=_species)
+    species: tuple[Species, ...] = attrs.field(converter=read_species)
     cutoffs: Any = None
     _max_modes: Any = None
     _max_occupation: Any = None
@@ -113,107 +77,29 @@ class Encoding:
     def __attrs_post_init__(self) -> None:
         """Brings each argument to a hashable form that is itself a valid argument."""
         self._set(
-            _max_modes=_limit(self._max_modes, "max_modes", 1),
-            _max_occupation=_limit(self._max_occupation, "max_occupation", 1, self.species),
-            max_particles=_limit(self.max_particles, "max_particles", 0, self.species),
+            _max_modes=read_limit(self._max_modes, "max_modes", 1),
+            _max_occupation=read_limit(self._max_occupation, "max_occupation", 1, self.species),
+            max_particles=read_limit(self.max_particles, "max_particles", 0, self.species),
         )
-        self._read_modes()
-        self._read_conservation()
-        self._read_charges()
-        self._read_caps()
+        cutoffs, boxes = read_modes(self.species, self.cutoffs, self._modes, self.conservation)
+        self._set(
+            cutoffs=cutoffs,
+            boxes=boxes,
+            _modes=Named({box.species.name: box.mask for box in boxes if box.mask != 1}),
+            conservation=read_conservation(boxes, self.conservation),
+            _charges=read_charges(boxes, self._charges),
+            modulo=read_moduli(self.modulo),
+            _caps=read_caps(boxes, self._caps),
+        )
+        for name in self.modulo:
+            self.require_charge(name)
+        self._set(caps=weight_caps(boxes, self.max_particles, self._caps))
         self._set(_capacities=tuple(map(self._capacity_under_caps, self.species)))
         self._set(_slots=self._slots_under_caps())
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
-
-    def _read_modes(self) -> None:
-        lists = per_species(self._modes, self.species, "modes", None)
-        given = per_species(self.cutoffs, self.species, "cutoffs", None)
-        cutoffs = {
-            name: _cutoffs(implied_cutoffs(lists[name], name) if axes is None else axes)
-            for name, axes in given.items()
-        }
-        counts = {name: len(axes) for name, axes in cutoffs.items()}
-        if len(set(counts.values())) > 1:
-            raise EncodingError(
-                f"the species have {counts} axes; give all the same number, with (0, 0) for an "
-                "axis that one does not use"
-            )
-        implied = any(axes is None for axes in given.values())
-        if implied and "modular" in np.ravel(self.conservation or ()):
-            raise EncodingError("a modular axis takes its period from the cutoffs; give them")
-        shifted = any(s.shift for s in self.species)
-        whole = [Box.of(s, cutoffs[s.name], shifted) for s in self.species]
-        boxes = tuple(
-            box if modes is None else box.restricted(modes)
-            for box, modes in zip(whole, lists.values(), strict=True)
-        )
-        first, *others = cutoffs.values()
-        self._set(
-            cutoffs=first if all(axes == first for axes in others) else Named(cutoffs),
-            _modes=Named({box.species.name: box.mask for box in boxes if box.mask != 1}),
-            boxes=boxes,
-        )
-
-    def _read_conservation(self) -> None:
-        named = [any(box.names[axis] for box in self.boxes) for axis in range(self.dimensions)]
-        kinds = self.conservation
-        if kinds is None:
-            kinds = ["none" if names else "sum" for names in named]
-        if not isinstance(kinds, tuple | list):
-            kinds = [kinds] * self.dimensions
-        if len(kinds) != self.dimensions:
-            raise EncodingError(
-                f"conservation has {len(kinds)} entries for {self.dimensions} axes; give one each"
-            )
-        self._set(conservation=tuple(kinds))
-        for axis, kind in enumerate(kinds):
-            sizes = [box.sizes[axis] for box in self.boxes]
-            if kind not in CONSERVATION:
-                hint = suggestion(kind, CONSERVATION)
-                raise EncodingError(f"unknown conservation {kind!r}; {hint}")
-            if named[axis] and (kind != "none" or axis == 0 and any(s.shift for s in self.species)):
-                raise EncodingError(
-                    f"axis {axis} has named labels, which cannot be conserved or shifted; "
-                    "number them, or give them charges"
-                )
-            if kind == "modular" and not is_symbolic(*sizes) and len(set(sizes)) > 1:
-                raise EncodingError(
-                    f"on the modular axis {axis} the species have {sizes} momenta; move the "
-                    "cutoffs so that all have the same number, and use `modes` to keep fewer"
-                )
-
-    def _read_charges(self) -> None:
-        charges = {}
-        for name, values in _by_charge(self._charges, "charges").items():
-            given, carried = per_species(values, self.species, f"the charge {name!r}", 0), {}
-            for box, (species, value) in zip(self.boxes, given.items(), strict=True):
-                what = f"the charge {name!r} of {species!r}"
-                carried[species] = box.expression(value, what)
-                ModeValues(box, carried[species]).require_integers(what, "rescale it, as 2M for M")
-            charges[name] = Named(carried)
-        self._set(_charges=Named(charges))
-        periods = {}
-        for name, period in _by_charge(self.modulo, "modulo").items():
-            self.require_charge(name)
-            periods[name] = integer(period, f"the modulus of {name!r}", 2, EncodingError)
-        self._set(modulo=Named(periods))
-
-    def _read_caps(self) -> None:
-        given = self._caps if isinstance(self._caps, tuple | list) else (self._caps,)
-        if not all(isinstance(cap, Cap) for cap in given):
-            raise EncodingError(f"caps must be Cap objects, as [Cap(weight, 6)], not {given!r}")
-        self._set(_caps=tuple(cap.in_integers(self.boxes) for cap in given))
-        most, caps = self.max_particles, {}
-        if isinstance(most, Mapping):
-            caps = {f"max_particles of {k!r}": Cap({k: 1}, n) for k, n in most.items()}
-        elif most is not None:
-            caps = {"max_particles": Cap(1, most)}
-        caps = {name: cap.in_integers(self.boxes) for name, cap in caps.items()}
-        caps |= {f"caps[{i}]": cap for i, cap in enumerate(self._caps)}
-        self._set(caps=tuple(WeightCap.of(cap, self.boxes, name) for name, cap in caps.items()))
 
     def _capacity_under_caps(self, species: Species) -> Size:
         given = self._max_occupation
@@ -282,7 +168,7 @@ class Encoding:
     @cached_property
     def symbols(self) -> frozenset[sympy.Symbol]:
         """The symbols in the cutoffs, limits, charges and caps."""
-        found = (x.free_symbols for x in _expressions(list(self._arguments().values())))
+        found = (x.free_symbols for x in expressions_in(list(self._arguments().values())))
         return frozenset().union(*found) - set(momentum_symbols(self.dimensions))
 
     @property
@@ -292,7 +178,7 @@ class Encoding:
 
     def substituted(self, values: Mapping[sympy.Symbol, Any]) -> "Encoding":
         """The encoding with numbers for its symbols."""
-        return Encoding(**{name: _put(x, values) for name, x in self._arguments().items()})
+        return Encoding(**{name: with_numbers(x, values) for name, x in self._arguments().items()})
 
     def _arguments(self) -> dict[str, Any]:
         return {str(f.alias): getattr(self, f.name) for f in attrs.fields(Encoding) if f.init}
@@ -501,28 +387,6 @@ def _lowered(given: Size | None, bounds: Sequence[Size]) -> Size:
 
 def _highest(counts: Sequence[Size]) -> Size:
     return counts[0] if len(set(counts)) == 1 else largest(*counts)
-
-
-def _expressions(value: Any) -> Iterator[sympy.Expr]:
-    """Every SymPy expression in an argument."""
-    if isinstance(value, sympy.Expr):
-        yield value
-    elif isinstance(value, Cap):
-        yield from _expressions((value.weight, value.limit))
-    elif isinstance(value, Mapping | tuple | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _expressions(item)
-
-
-def _put(value: Any, numbers: Mapping[sympy.Symbol, Any]) -> Any:
-    """An argument with numbers for its symbols."""
-    if isinstance(value, Cap):
-        return Cap(_put(value.weight, numbers), _put(value.limit, numbers))
-    if isinstance(value, Mapping):
-        return {name: _put(item, numbers) for name, item in value.items()}
-    if isinstance(value, tuple):
-        return tuple(_put(item, numbers) for item in value)
-    return value.subs(numbers) if isinstance(value, sympy.Expr) else value
 
 
 def _split(value: int, widths: Sequence[int]) -> list[int]:
