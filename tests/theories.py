@@ -92,6 +92,19 @@ SMALL_MODELS = {
     "transverse-phi4": transverse_phi4,
     "spin-flip": spin_flip,
     "h2": h2,
+    "schwinger": lambda: models.schwinger_light_front(3),
+    "qcd": lambda: models.qcd_light_front(2, 2, penalty=0.5),
+    "electron-gas": lambda: models.electron_gas(3, 1, 1, momentum=(2, 2, 0)),
+    "electron-gas-nucleus": lambda: models.electron_gas(3, 1, 0, nuclei=[(1, (0.3, 0, 0))]),
+    "pionless-contacts": lambda: models.pionless(1, (1, 1, 1, 0)),
+    "pionless-kinetic": lambda: models.pionless(2, (1, 0, 0, 0)),
+    "fermi-hubbard-position": lambda: models.fermi_hubbard((3,), 1, 1, basis="position"),
+    "bose-hubbard-position": lambda: models.bose_hubbard((3,), 2, basis="position"),
+}
+
+CAPPED_MODELS = {
+    "phi4-few-particles": lambda: models.phi4_light_front(5, coupling=10.0, max_particles=3),
+    "phi4-energy-cap": lambda: models.phi4_equal_time(coupling=10.0, max_energy=3.0),
 }
 
 _SPECIES = {

@@ -29,6 +29,7 @@ from fockbloqs.theory.values import Charges
 EXHAUSTIVE = 20_000
 """A formula with at most this many assignments of momenta is checked on all of them."""
 EXHAUSTIVE_TENSOR = 1_000_000
+"""One with an array is checked on 100 for each entry of the array, up to this many."""
 NOISE = 1e-14
 """The tolerance for a term that is only rounding error, relative to the largest of all."""
 MAX_ORDERINGS = 40_320
@@ -131,7 +132,8 @@ def _worst_gap(
             size[mine] += scales
         return total, size
 
-    limit = EXHAUSTIVE_TENSOR if term.coefficient.has(Tensor) else EXHAUSTIVE
+    entries = max((tensor.array.size for tensor in term.coefficient.atoms(Tensor)), default=0)
+    limit = min(max(EXHAUSTIVE, 100 * entries), EXHAUSTIVE_TENSOR)
     small = count_assignments(sector.encoding, term) <= limit
     momenta = (all_moves if small else sampled_moves)(sector.encoding, term)
     momenta = momenta[..., is_allowed(sector, term, momenta)]

@@ -216,10 +216,13 @@ class Box:
 
         expr = at(self.symbols)
         for momentum in self._trial_momenta():
-            wanted = at(momentum)
-            found = expr.xreplace(dict(zip(self.symbols, momentum, strict=True)))
+            try:
+                wanted = at(momentum)
+                found = expr.xreplace(dict(zip(self.symbols, momentum, strict=True)))
+            except (TypeError, ValueError):  # a pole, which need not be at a mode
+                continue
             gap = wanted - found
-            if gap.is_number and gap.is_finite and abs(complex(gap)) > 1e-9 * abs(complex(wanted)):
+            if abs(complex(gap)) > 1e-9 if gap.is_number and gap.is_finite else gap.is_nonzero:
                 raise EncodingError(
                     f"the function for {what} gives {wanted} for the momentum {momentum} but "
                     f"{found} for a symbol, on which `==` is always False; use sympy.Eq"

@@ -9,15 +9,16 @@ import openfermion
 import pytest
 import scipy.linalg
 import scipy.sparse
-from theories import SMALL_MODELS, random_theory
+from theories import CAPPED_MODELS, SMALL_MODELS, random_theory
 
 from fockbloqs import models
 from fockbloqs.errors import LimitError, TheoryError
 from fockbloqs.theory import Encoding, FockState, Hamiltonian, Interaction, Species, matrix
 from fockbloqs.theory.spectrum import DENSE, lowest_eigenvalues
+from fockbloqs.theory.wick import normal_ordered
 
 THEORIES = {f"random-{seed}": lambda seed=seed: random_theory(seed) for seed in range(24)}
-THEORIES |= SMALL_MODELS
+THEORIES |= SMALL_MODELS | CAPPED_MODELS
 
 
 def all_modes(encoding, species):
@@ -47,9 +48,13 @@ def brute_force_basis(h):
             ):
                 particles = list(Counter(dict(zip(chosen, counts, strict=True))).elements())
                 momenta = zip(h.total_momentum, totals(encoding, particles), strict=True)
-                charges = {q: sum(s.charges.get(q, 0) for s, _ in particles) for q in h.charges}
-                if all(want in (None, got) for want, got in momenta) and charges == dict(h.charges):
-                    states.append(FockState([(s, k, 1) for s, k in particles]))
+                if any(want not in (None, got) for want, got in momenta):
+                    continue
+                state = FockState([(s, k, 1) for s, k in particles])
+                charges = {q: encoding.total(h._sector.carried(q), state) for q in h.charges}
+                fits = all(encoding.total(c.weights, state) <= c.limit for c in encoding.caps)
+                if fits and charges == dict(h.charges):
+                    states.append(encoding.decode(encoding.encode(state)))  # names the labels
     return states
 
 
@@ -69,17 +74,22 @@ def reference_matrix(h):
     encoding = h.encoding
     modes = [mode for s in encoding.species for mode in all_modes(encoding, s)]
     number = {mode: index for index, mode in enumerate(modes)}
-    named = {(s.name, k if len(k) > 1 else k[0]): number[s, k] for s, k in modes}
-    states = [tuple(sorted(named[s, k] for s, k, n in f for _ in range(n))) for f in h.basis()]
+    keys = {encoding.mode_key(*mode): number[mode] for mode in modes}
+    states = [
+        tuple(sorted(keys[encoding.mode_key(s, k)] for s, k, n in state for _ in range(n)))
+        for state in h.basis()
+    ]
+    interactions = normal_ordered(encoding, h.interactions)
     norms = np.sqrt([math.prod(map(math.factorial, Counter(s).values())) for s in states])
     result = np.zeros((len(states), len(states)), dtype=complex)
-    for interaction, (column, state) in itertools.product(h.interactions, enumerate(states)):
+    for interaction, (column, state) in itertools.product(interactions, enumerate(states)):
         present = [modes[index] for index in set(state)]
         choices = [all_modes(encoding, s) for s in interaction.outgoing]
         choices += [[m for m in present if m[0] == s] for s in interaction.incoming]
         split = len(interaction.outgoing)
         for legs in itertools.product(*choices):
-            if totals(encoding, legs[:split]) != totals(encoding, legs[split:]):
+            changes = totals(encoding, legs[:split]) != totals(encoding, legs[split:])
+            if changes and interaction.conserves:
                 continue
             ladders = [(m, int(i < split)) for i, m in enumerate(legs)]
             for image, weight in act_on_vacuum(ladders + [(modes[i], 1) for i in state], number):

@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 import pytest
 import sympy
+from theories import listed_states, quantum_numbers, truncated_theory_and_data
 
 from fockbloqs import Encoding, FockState, Hamiltonian, Interaction, Species, models
 from fockbloqs.errors import EncodingError, LimitError, TheoryError
 from fockbloqs.theory.caps import Cap
 from fockbloqs.theory.coefficients import Tensor
-from tests.theories import listed_states, quantum_numbers, truncated_theory_and_data
 
 A, C = Species("a"), Species("c")
 B = Species("b", fermion=True, charges={"Q": 1})
@@ -173,6 +173,15 @@ def test_an_energy_cap_is_rounded_to_its_unit():
     # Rychkov and Vitale's code has 8 even states at L = 6 and Emax = 6.
     assert len(Hamiltonian(encoding, (), 0, charges={"Z": 0}).basis()) == 8
     assert Encoding(A, ((0, 1),), caps=Cap(0.1, 0.3, unit=0.1)).max_occupation == 3
+
+
+def test_an_energy_cap_may_have_symbols():
+    cutoff, mass, limit = sympy.symbols("Lambda m E", positive=True)
+    cap = Cap(lambda k: sympy.sqrt(mass**2 + k**2), limit, unit=0.5)
+    encoding = Encoding(A, ((-cutoff, cutoff),), 5, 5, caps=[cap])
+    assert Hamiltonian(encoding, Interaction((A,), (A,), 1), 0)._sector.biting_caps()
+    (numeric,) = encoding.substituted({cutoff: 1, mass: 1, limit: 2.2}).caps
+    assert (numeric.limit, numeric.weights[0].table.tolist()) == (4, [3, 2, 3])
 
 
 def coloured(K, baryons=0, interactions=()):
