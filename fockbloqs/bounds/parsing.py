@@ -18,14 +18,16 @@ from fockbloqs.bounds.terms import (
     Opaque,
     Range,
     Term,
+    Variable,
     entries_over,
     grid_over,
 )
 from fockbloqs.bounds.variables import Domain, abstracted, is_constant, symbols_in
 from fockbloqs.errors import LimitError, TheoryError
-from fockbloqs.sizes import Real, largest
+from fockbloqs.sizes import Real, largest, plain
 from fockbloqs.tables import MAX_ENTRIES
 from fockbloqs.theory.coefficients import PrincipalValue, Tensor, evaluate
+from fockbloqs.theory.sums import Contraction
 
 _LARGEST_COMPLEX_POWER = 8
 
@@ -177,6 +179,25 @@ def _ranges(expression: sympy.Expr, domain: Domain) -> _Ranges:
         found = None
     if found is not None:
         return found
+    try:
+        return _ranges_by_listing(expression, domain)
+    except (TheoryError, LimitError):
+        if not isinstance(expression, Contraction):
+            raise
+    return _ranges_of_terms(expression, domain)
+
+
+def _ranges_of_terms(total: Contraction, domain: Domain) -> _Ranges:
+    """The number of terms of a sum, times a bound on each."""
+    function, *box = total.args
+    sizes = [plain(size) for size in box[1::2]]
+    wider = Domain((*domain.variables, *map(Variable, function.variables, box[::2], sizes)))
+    high = scalars.times(*sizes, modulus(function.expr, wider))
+    is_real = parse(function.expr, wider).imaginary == ZERO
+    return _real(0.0, high, signed=True) if is_real else _complex(high)
+
+
+def _ranges_by_listing(expression: sympy.Expr, domain: Domain) -> _Ranges:
     abstract, forms = abstracted(expression, domain)
     entries = entries_over(list(forms.values()))
     if not scalars.is_number(entries) or symbols_in(abstract) - forms.keys():
@@ -211,7 +232,8 @@ def _ranges_by_rule(expression: sympy.Expr, domain: Domain) -> _Ranges | None:
         parts = [parse(option, domain) for option in options]
         if any(part.imaginary != ZERO for part in parts):
             return _complex(high)
-        signed = any(part.real != ZERO and ranges.sign(part.real) <= 0 for part in parts)
+        negative = [part.real != ZERO and ranges.sign(part.real) <= 0 for part in parts]
+        signed = all(negative) if isinstance(expression, sympy.Max) else any(negative)
         return _real(0.0, high, signed=signed)
     if not isinstance(expression, _RULED):
         return None
@@ -241,7 +263,11 @@ def _ranges_by_rule(expression: sympy.Expr, domain: Domain) -> _Ranges | None:
         return _real(0.0, largest(_log(ranges.bound(real)), -_log(least)), signed=True)
     if isinstance(expression, sympy.harmonic):
         positive = ranges.sign(real) > 0
-        if len(expression.args) > 1 or not (positive or _is_multiple(real, of=0.5)):
+        if len(expression.args) > 1:
+            order = expression.args[1]
+            converges = positive and order.is_number and order > 1
+            return _real(0.0, float(sympy.zeta(order)), signed=False) if converges else None
+        if not (positive or _is_multiple(real, of=0.5)):
             return None
         # H(x) ≤ ln(x + 1) + γ for x ≥ 0. At half-integers H(−1 − x) = H(x), and H(−½) = −ln 4.
         high = _log(ranges.bound(real) + (1 if positive else 3)) + float(np.euler_gamma)

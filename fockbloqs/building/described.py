@@ -1,6 +1,7 @@
 """The base class of every bloq in fockbloqs."""
 
 import abc
+import numbers
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -130,6 +131,16 @@ class DescribedBloq(Bloq):
     def adjoint(self) -> Bloq:
         return Inverse(self)
 
+    def __pow__(self, power: Size) -> Bloq:
+        """The bloq applied so many times, or its adjoint if the power is negative."""
+        whole = isinstance(power, numbers.Integral) and not isinstance(power, bool)
+        if not whole and getattr(power, "is_integer", False) is not True:
+            raise TypeError(f"{self} can be raised only to an integer power, not {power!r}")
+        times = power if is_symbolic(power) else int(power)
+        if times.is_negative if is_symbolic(times) else times < 0:
+            return adopt(self.adjoint()) ** -times
+        return self if times == 1 else Repeated(self, times)
+
     def get_ctrl_system(self, ctrl_spec: CtrlSpec) -> tuple[Bloq, AddControlledT]:
         bloq: DescribedBloq = ControlledOn(self, ctrl_spec)
         if len(qualtran_bloqs.control_bits(ctrl_spec)) == 1 and ctrl_spec.shapes == ((),):
@@ -185,6 +196,36 @@ class Inverse(DescribedBloq):
 
     def __str__(self) -> str:
         return f"{self.bloq}†"
+
+
+@attrs.frozen(cache_hash=True)
+class Repeated(DescribedBloq):
+    """A described bloq, applied `times` times."""
+
+    bloq: DescribedBloq
+    times: Size
+
+    @property
+    def widths(self) -> dict[str, Size]:
+        return self.bloq.widths
+
+    @property
+    def signature(self) -> Signature:
+        return self.bloq.signature
+
+    def build(self, c: Builder, /, **registers: Wires) -> None:
+        for _ in c.range(self.times):
+            c.add(self.bloq, **registers)
+
+    def wire_symbol(self, reg: Register | None, idx: tuple[int, ...] = ()) -> WireSymbol:
+        return Text(str(self)) if reg is None else self.bloq.wire_symbol(reg, idx)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.bloq}**{self.times}"
+            if str(self.times).isalnum()
+            else f"{self.bloq}**({self.times})"
+        )
 
 
 @attrs.frozen(cache_hash=True)

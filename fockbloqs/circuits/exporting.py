@@ -10,13 +10,14 @@ import cirq
 from qualtran import Bloq
 
 from fockbloqs.building import Gate
-from fockbloqs.building.described import adopt, tally
+from fockbloqs.building.described import WithGradient, adopt, tally
 from fockbloqs.circuits.cirq_circuits import to_cirq
 from fockbloqs.circuits.flat import FlatCircuit
 from fockbloqs.circuits.flattening import as_flat, require_at_most
+from fockbloqs.circuits.qref_formulas import qref_value
 from fockbloqs.errors import FockbloqsError
 from fockbloqs.files import output_path, write_whole
-from fockbloqs.sizes import Size, is_symbolic
+from fockbloqs.sizes import Size
 
 FORMAT_VERSION = 1
 MAX_QASM_GATES = 50_000_000
@@ -105,9 +106,9 @@ def to_qref(bloq: Bloq) -> str:
     ports = _identifiers(list(widths))
     qubits = sum(widths.values()) + tally(bloq).scratch
     program = _routine(bloq, _identifiers([_name(bloq)])[0], 1, QREF_DEPTH)
-    program["resources"].append({"name": "qubits", "type": "qubits", "value": _value(qubits)})
+    program["resources"].append({"name": "qubits", "type": "qubits", "value": qref_value(qubits)})
     program["ports"] = [
-        {"name": port, "direction": "through", "size": _value(width)}
+        {"name": port, "direction": "through", "size": qref_value(width)}
         for port, width in zip(ports, widths.values(), strict=True)
     ]
     program["meta"] |= _header(
@@ -123,9 +124,9 @@ def _routine(bloq: Bloq, name: str, calls: Size, depth: int) -> dict[str, Any]:
     names = _identifiers([_name(part) for part in parts])
     return {
         "name": name,
-        "meta": {"calls": _value(calls)},
+        "meta": {"calls": qref_value(calls)},
         "resources": [
-            {"name": resource, "type": "additive", "value": _value(calls * number)}
+            {"name": resource, "type": "additive", "value": qref_value(calls * number)}
             for resource, number in resources.items()
         ],
         "children": [
@@ -137,18 +138,9 @@ def _routine(bloq: Bloq, name: str, calls: Size, depth: int) -> dict[str, Any]:
 
 def _name(bloq: Any) -> str:
     inner = getattr(bloq, "bloq", None)
+    if isinstance(bloq, WithGradient):
+        return _name(inner)
     return type(bloq).__name__ + (f"_{_name(inner)}" if isinstance(inner, Bloq) else "")
-
-
-def _value(size: Size) -> int | str:
-    if not is_symbolic(size):
-        return int(size)
-    for symbol in size.free_symbols:
-        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", symbol.name):
-            raise FockbloqsError(
-                f"QREF cannot hold the symbol {symbol.name!r}; use ASCII letters and digits"
-            )
-    return str(size)
 
 
 def _header(registers: list[dict[str, Any]]) -> dict[str, Any]:

@@ -3,15 +3,17 @@
 import abc
 from typing import Any, ClassVar
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
-from qualtran import Register
+from qualtran import Bloq, Register
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.reflections.prepare_identity import PrepareIdentity
 
 from fockbloqs.arguments import require_choice
 from fockbloqs.building import DescribedBloq
 from fockbloqs.building.builder import RESOURCE
+from fockbloqs.building.described import Inverse
 from fockbloqs.sizes import Real, Size
 from fockbloqs.theory import Hamiltonian
 
@@ -66,6 +68,26 @@ class FockBlockEncoding(DescribedBloq, BlockEncoding):
     @property
     def signal_state(self) -> Any:
         return _ZeroState(self.selection_registers)
+
+    def adjoint(self) -> Bloq:
+        return InverseEncoding(self)
+
+
+def _of_the_bloq(name: str) -> Any:
+    return property(lambda inverse: getattr(inverse.bloq, name))
+
+
+@attrs.frozen(cache_hash=True)
+class InverseEncoding(Inverse, BlockEncoding):
+    """The adjoint of a block encoding, which holds the adjoint of its block."""
+
+    alpha = _of_the_bloq("alpha")
+    epsilon = _of_the_bloq("epsilon")
+    system_bitsize = _of_the_bloq("system_bitsize")
+    ancilla_bitsize = _of_the_bloq("ancilla_bitsize")
+    resource_bitsize = _of_the_bloq("resource_bitsize")
+    selection_registers = _of_the_bloq("selection_registers")
+    signal_state = _of_the_bloq("signal_state")
 
 
 class HamiltonianEncoding(FockBlockEncoding):

@@ -31,7 +31,14 @@ class Conditional(NamedTuple):
     steps: list[Any]
 
 
-Step: TypeAlias = FlatCircuit | Measure | Reset | Conditional
+class Loop(NamedTuple):
+    """Steps that run once, and again until the conditions hold."""
+
+    conditions: frozenset[cirq.Condition]
+    steps: list[Any]
+
+
+Step: TypeAlias = FlatCircuit | Measure | Reset | Conditional | Loop
 
 
 class Program:
@@ -149,6 +156,8 @@ class Program:
             inner = self._steps(*_distinct([operation.without_classical_controls()]))
             return [Conditional(operation.classical_controls, inner)]
         operation = self._resolved(operation)
+        if isinstance(operation, cirq.CircuitOperation) and operation.repeat_until is not None:
+            return [self._loop(operation, operation.repeat_until)]
         try:
             parts = cirq.decompose_once(operation)
         except (TypeError, ValueError) as error:
@@ -157,6 +166,13 @@ class Program:
                 "resets, classical controls, and whatever decomposes into those"
             ) from error
         return self._steps(*_distinct(parts))
+
+    def _loop(self, loop: cirq.CircuitOperation, until: cirq.Condition) -> Loop:
+        """Cirq renames the condition's keys as it does the body's, if an operation carries it."""
+        carrier = cirq.I(min(loop.circuit.all_qubits())).with_classical_controls(until)
+        body = cirq.FrozenCircuit(*loop.circuit.moments, cirq.Moment(carrier))
+        *parts, last = cirq.decompose_once(loop.replace(circuit=body, repeat_until=None))
+        return Loop(last.classical_controls, self._steps(*_distinct(parts)))
 
 
 def _distinct(operations: Sequence[cirq.Operation]) -> tuple[list[cirq.Operation], np.ndarray]:

@@ -10,11 +10,13 @@ import numpy as np
 from fockbloqs.building import Gate
 from fockbloqs.circuits.flat import NO_WIRE, FlatCircuit
 from fockbloqs.errors import FockbloqsError, LimitError
-from fockbloqs.simulation.cirq_program import Conditional, Measure, Program, Reset, Step
+from fockbloqs.simulation.cirq_program import Conditional, Loop, Measure, Program, Reset, Step
 from fockbloqs.simulation.direct import Branches
 from fockbloqs.simulation.state import MAX_BYTES, SparseState
 
 MAX_DENSE_QUBITS = 26
+MAX_PASSES = 100_000
+"""The most times that a subcircuit is repeated until its condition holds."""
 _NORM_TOLERANCE = 1e-6
 
 
@@ -78,8 +80,8 @@ class SparseResult(cirq.SimulationTrialResult):
 class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResult]):
     """A Cirq simulator for wide circuits whose states have few non-zero amplitudes.
 
-    It runs unitary gates, bloqs, measurements, resets and classical controls, in the order in
-    which the circuit lists them. The `initial_state` of `simulate` may be an integer, a dense
+    It runs unitary gates, bloqs, measurements, resets, classical controls and loops, in the order
+    in which the circuit lists them. The `initial_state` of `simulate` may be an integer, a dense
     vector, or a dict from integers to amplitudes; all are big-endian in the qubit order.
 
     Args:
@@ -123,7 +125,7 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
             raise FockbloqsError(f"repetitions is {repetitions!r}; give a whole number from 0 up")
         program = Program(circuit, param_resolver)
         steps, final = program.steps, program.final_measurements
-        if not final and not any(isinstance(step, Measure) for step in steps):
+        if not final and not any(isinstance(step, Measure | Loop) for step in steps):
             raise FockbloqsError("the circuit has no measurements to sample; add cirq.measure(...)")
         shared = next(
             (i for i, s in enumerate(steps) if not isinstance(s, FlatCircuit)), len(steps)
@@ -149,7 +151,7 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
                 instances.setdefault(step.gate.key, []).append(bits)
             for key, results in instances.items():
                 records.setdefault(key, []).append(np.stack(results, axis=1))
-        return {key: np.concatenate(parts)[:repetitions] for key, parts in records.items()}
+        return {key: _joined(parts)[:repetitions] for key, parts in records.items()}
 
     def _execute(
         self, steps: Sequence[Step], state: SparseState, record: cirq.ClassicalDataDictionaryStore
@@ -165,8 +167,22 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
             elif isinstance(step, Conditional):
                 if all(condition.resolve(record) for condition in step.conditions):
                     self._execute(step.steps, state, record)
+            elif isinstance(step, Loop):
+                self._repeat(step, state, record)
             else:
                 state.apply(step, expand=False)
+
+    def _repeat(
+        self, loop: Loop, state: SparseState, record: cirq.ClassicalDataDictionaryStore
+    ) -> None:
+        for _ in range(MAX_PASSES):
+            self._execute(loop.steps, state, record)
+            if all(condition.resolve(record) for condition in loop.conditions):
+                return
+        raise LimitError(
+            f"a subcircuit ran {MAX_PASSES:,} times, and its repeat_until condition "
+            f"{', '.join(map(str, loop.conditions))} never held"
+        )
 
     def _pick(self, state: SparseState, count: int) -> np.ndarray:
         weights = np.abs(state.amplitudes) ** 2
@@ -213,3 +229,9 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
         state = SparseState(n_qubits, amplitudes, self._max_bytes)
         state.write(range(n_qubits), np.array([int(value) for value in given], object))
         return state
+
+
+def _joined(runs: list[np.ndarray]) -> np.ndarray:
+    """The records of all runs. As in Cirq, zeros pad those of a loop that ended early."""
+    most = max(run.shape[1] for run in runs)
+    return np.concatenate([np.pad(run, [(0, 0), (0, most - run.shape[1]), (0, 0)]) for run in runs])

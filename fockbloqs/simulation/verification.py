@@ -21,6 +21,7 @@ from fockbloqs.sizes import is_symbolic
 from fockbloqs.theory import Hamiltonian
 from fockbloqs.theory.basis import count_states
 from fockbloqs.theory.sector import Sector
+from fockbloqs.theory.spectrum import lowest_eigenvalues
 from fockbloqs.theory.values import integer
 
 MAX_COLUMNS = 2_000
@@ -153,7 +154,8 @@ class _Run:
         report("Building the exact matrix")
         h = block.hamiltonian
         basis = h.basis()
-        self.exact = h.matrix()[:, list(result.columns)]
+        self.matrix = h.matrix()
+        self.exact = self.matrix[:, list(result.columns)]
         self.states = [basis[column] for column in result.columns]
         self.codes = [h.encoding.encode(state) for state in self.states]
         count, whole = len(self.states), len(self.states) == result.states
@@ -193,7 +195,7 @@ class _Run:
         return max(1, int(branches / len(out)))
 
     def check_block(self) -> Verification:
-        """The result, with the distance, the leak and the energies."""
+        """The result, with the distance, the leak, the tightness and the energies."""
         result, (block, leak) = self.result, self._block(ctrl=1)
         encoded = result.alpha * block + result.offset * self._identity()
         exact = self.exact.toarray()
@@ -203,6 +205,7 @@ class _Run:
             "distance": Check("alpha B + offset = H", distance, limit, self.scope),
             "leak": Check("B stays in the sector", leak, TOLERANCE, self.scope),
         }
+        result = attrs.evolve(result, tightness=self._tightness())
         if len(self.states) < result.states:
             return attrs.evolve(result, checks=checks)
         return attrs.evolve(
@@ -211,6 +214,10 @@ class _Run:
             energies=tuple(np.linalg.eigvalsh((encoded + encoded.conj().T) / 2).tolist()),
             exact_energies=tuple(np.linalg.eigvalsh(exact).tolist()),
         )
+
+    def _tightness(self) -> float | None:
+        width = -sum(float(lowest_eigenvalues(sign * self.matrix, 1)[0]) for sign in (1, -1))
+        return 2 * self.result.alpha / width if width > _ROUNDING * self.result.alpha else None
 
     def check_idle(self) -> Check:
         # A unitary that keeps all of a state's norm in the block has put none elsewhere.

@@ -48,6 +48,8 @@ class Verification(Report):
         declared: The cost that `estimate` gives.
         gates: The gates of every kind, Cliffords included.
         alpha, offset, eps: Those of the block encoding.
+        tightness: alpha over half the width of H's spectrum, which is the least that any block
+            encoding can have; None if all energies are equal.
         fault: Why the simulation stopped, if a gate broke a promise such as a clean scratch qubit.
     """
 
@@ -62,6 +64,7 @@ class Verification(Report):
     alpha: float
     offset: float
     eps: float
+    tightness: float | None = None
     fault: str | None = None
 
     _format = "fockbloqs-verification"
@@ -104,6 +107,7 @@ class Verification(Report):
             **{name: counted for name, counted, _ in self._counts()},
             "declared": {name: declared for name, _, declared in self._counts()},
             **{name: getattr(self, name) for name in ("gates", "alpha", "offset", "eps", "states")},
+            "tightness": self.tightness,
             "columns": self.columns,
             "checks": {name: attrs.asdict(check) for name, check in self.checks.items()},
             "energies": self.energies,
@@ -115,6 +119,8 @@ class Verification(Report):
             f"{self.states:,} states, {self.gates:,} gates, alpha = {self.alpha:.6g}, "
             f"offset = {self.offset:.6g}, eps = {self.eps:g}"
         )
+        if self.tightness is not None:
+            heading += f"\ntightness = {self.tightness:.3g} (alpha over half the spectral width)"
         tables = self._check_table(), self._energy_table(), self._count_table()
         return "\n\n".join([heading, *filter(None, tables), self._verdict()])
 
