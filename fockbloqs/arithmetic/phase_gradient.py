@@ -50,50 +50,67 @@ def prepared_gradient(c: Builder, bits: Size) -> Iterator[None]:
 
 @attrs.frozen(cache_hash=True)
 class AddIntoGradient(DescribedBloq):
-    """Multiply by exp(±2πi·angle/2**bits), for bits − 2 Toffolis.
+    """Multiply by exp(±2πi·a/2**bits), for bits − 2 Toffolis and bits − 1 scratch qubits.
 
     Qualtran's `AddIntoPhaseGrad` has this cost, but no circuit.
 
+    Args:
+        bits: The digits of a.
+        signed: Whether there is a `sign` register.
+        values: If given, `angle` is one-hot, and its bit i stands for a = values[i]. Each digit is
+            then a parity of those bits, and needs no qubit of its own.
+
     Registers:
-        sign: Where it is zero the angle is subtracted. Absent unless `signed`.
-        angle: An integer, which is kept.
+        sign: Where it is zero, a is subtracted.
+        angle: a, which is kept.
         resource: The phase gradient.
     """
 
     bits: Size
     signed: bool = attrs.field(default=False, kw_only=True)
+    values: tuple[int, ...] | None = attrs.field(default=None, kw_only=True)
     _symbols = {"sign": "±", "resource": "∇"}
 
     @property
     def widths(self) -> dict[str, Size]:
-        return {"sign": int(self.signed), "angle": self.bits, "resource": self.bits}
+        angle = self.bits if self.values is None else len(self.values)
+        return {"sign": int(self.signed), "angle": angle, "resource": self.bits}
 
     def build(self, c: Builder, sign: Wires, angle: Wires, resource: Wires) -> None:
+        def digit(i: int) -> list[Wire]:
+            if self.values is None or c.counting:
+                return [angle[i]]
+            return [wire for wire, value in zip(angle, self.values, strict=True) if value >> i & 1]
+
+        def xor_digit(target: Wire, i: int) -> None:
+            for wire in digit(i):
+                c.x(target, wire)
+
         last = self.bits - 2
-        low = resource[: last + 1]
         with c.record() as complement:  # Complementing before and after an addition subtracts.
             if self.signed:
                 c.x(sign[0])
-                integers.flip(c, low, sign[0])
+                integers.flip(c, resource[: last + 1], sign[0])
         carries = c.allocate(last + 1)
-        for i in c.range(last):
-            c.x(angle[i], carries[i])
-            c.x(low[i], carries[i])
-            c.and_(carries[i + 1], angle[i], low[i])
+        for i in c.range(last):  # The next carry is this one, unless both others differ from it.
+            c.x(resource[i], carries[i])
+            xor_digit(carries[i], i)
+            c.and_(carries[i + 1], carries[i], resource[i])
             c.x(carries[i + 1], carries[i])
-        c.x(angle[last], carries[last])
-        c.x(low[last], carries[last])
+            xor_digit(carries[i + 1], i)
         # The top qubit is in the state |−⟩, so the carry into it is a sign and needs no Toffoli.
-        c.z(angle[last], low[last])
-        c.z(carries[last])
-        c.x(resource.top, angle.top)
-        c.x(angle[last], carries[last])
-        c.x(low[last], angle[last])
+        c.z(carries[last], resource[last])
+        c.x(resource[last], carries[last])
+        for wire in digit(last):
+            c.z(wire, resource[last])
+        xor_digit(resource[last], last)
+        xor_digit(resource.top, last + 1)
         for i in c.range(last, reverse=True):
+            xor_digit(carries[i + 1], i)
             c.x(carries[i + 1], carries[i])
-            c.unand(carries[i + 1], angle[i], low[i])
-            c.x(angle[i], carries[i])
-            c.x(low[i], angle[i])
+            c.unand(carries[i + 1], carries[i], resource[i])
+            xor_digit(carries[i], i)
+            xor_digit(resource[i], i)
         c.free(carries)
         c.undo(complement)
 

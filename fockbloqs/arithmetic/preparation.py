@@ -1,5 +1,6 @@
 """State preparation that leaves no junk and no stray phase."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -15,6 +16,7 @@ from fockbloqs.tables import Listed, Table
 
 UNIFORM_ROUNDINGS = 1.5
 """The error of a uniform state whose angle is rounded, over the error of that angle."""
+_MOST_BLOCKS = 4  # One addition less than this costs about as much as three exact rotations.
 
 
 def _amplifying_angle(size: int) -> float:
@@ -48,14 +50,27 @@ def _amplify(
     c.phase(-math.pi / 2, control)
 
 
-def prepare_uniform(c: Builder, x: Wires, choices: Sequence[tuple[Control, Size]]) -> None:
-    """Prepare the uniform state on 0..size−1, for the one (control, size) that applies, if any."""
+def prepare_uniform(
+    c: Builder, x: Wires, choices: Sequence[tuple[Control, Size]], *, rounded: bool = False
+) -> None:
+    """Prepare the uniform state on 0..size−1, for the one (control, size) that applies, if any.
+
+    It is exact, unless it may be `rounded` and a phase gradient is in use. It is then within
+    `UNIFORM_ROUNDINGS` of the gradient's errors, and still exactly zero from `size` on.
+    """
+    bits = c.gradient.width if rounded and c.gradient is not None else None
     if is_symbolic(*(size for _, size in choices)):
         _bound_uniform(c, choices)
+        if bits is not None:
+            c.bound(t=2 * x.width * len(choices))
+            for _ in choices:
+                _prepare_in_blocks(c, x, 2**_MOST_BLOCKS - 1, x[0], bits)
         return
     amplified = []
     for control, size in choices:
-        if size & (size - 1):
+        if bits is not None and 1 < size.bit_count() <= _MOST_BLOCKS:
+            _prepare_in_blocks(c, x, size, control, bits)
+        elif size & (size - 1):
             amplified.append((control, size))
         else:
             for i in range(bits_for(size)):
@@ -76,6 +91,31 @@ def prepare_uniform(c: Builder, x: Wires, choices: Sequence[tuple[Control, Size]
                 integers.flip(c, used[: bits_for(size)], control)
     _amplify(c, x, last, used, Angle(code, tuple(map(_amplifying_angle, sizes))), active)
     c.undo(settings)
+
+
+def _prepare_in_blocks(c: Builder, x: Wires, size: int, control: Control, bits: Size) -> None:
+    """Each binary one of the size is a block of values. Pick a block, and then spread over it.
+
+    See Shukla and Vedula, Quantum Information Processing 23, 38 (2024).
+    """
+    ones = [i for i in reversed(range(size.bit_length())) if size >> i & 1]
+    for before, place in zip([None, *ones], ones[:-1], strict=False):
+        with c.record() as turn:
+            rest = size % 2 ** (place + 1)
+            reached = c.conjunction(control, None if before is None else x[before])
+            theta = 2 * math.acos(math.sqrt(2**place / rest))
+            angle = rotations.constant_angle(c, theta, bits, reached)
+        rotations.ry(c, angle, x[place])
+        c.undo(turn)
+    for i in range(ones[-1]):
+        c.h(x[i], control)
+    for low, place in itertools.pairwise(reversed(ones)):
+        with c.record() as test:
+            c.x(x[place])
+            picked = c.conjunction(control, x[place])
+        for i in range(low, place):
+            c.h(x[i], picked)
+        c.undo(test)
 
 
 def _bound_uniform(c: Builder, choices: Sequence[tuple[Control, Size]]) -> None:

@@ -2,8 +2,8 @@
 
 The angle is loaded as a code, each bit of which stands for a fixed angle. The code is one-hot over
 the table's different angles, which is exact, or else the angle rounded to `bits` binary digits,
-whichever is cheaper. Every bit costs one rotation, unless a phase gradient is in use: the binary
-digits are then added into it.
+whichever is cheaper. Every bit costs one rotation, unless a phase gradient is in use: the angle,
+rounded in either case, is then added into it.
 """
 
 import math
@@ -14,7 +14,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import LookUp
 from fockbloqs.arithmetic.phase_gradient import AddIntoGradient
 from fockbloqs.building import Builder, Control, Wire, Wires
@@ -37,6 +36,7 @@ FREE_BITS = 3
 """The leading digits of an angle take Clifford and T gates, not rotations."""
 _SAME_ANGLE = 1e-13
 _FINE_DIGIT = 1e-11
+_FEW_ANGLES = 6
 _ONE_HOT_ENTRIES = 512
 """Larger tables are not searched for repeated angles, so that a count need not compute them."""
 
@@ -60,20 +60,21 @@ class Angle(NamedTuple):
     Attributes:
         code: The register.
         weights: The radians that each bit stands for, or None if they are symbolic.
-        added: Whether it goes into the phase gradient. The code is then a binary fraction of 4π.
+        added: Whether it goes into the phase gradient. The code is then one-hot or, if there are no
+            weights, a binary fraction of 4π.
+        digits: The binary digits to which the weights of an added angle are rounded.
     """
 
     code: Wires
     weights: tuple[float, ...] | None
     added: bool = False
+    digits: Size = None
 
 
 def constant_angle(c: Builder, angle: Real, bits: Size, control: Control = None) -> Angle:
     """A known angle, or zero where the control is off. Call it inside `record`."""
-    if c.gradient is None:
-        return Angle(Wires.join(c.conjunction(control)), (angle,))
-    value = -1 if is_symbolic(angle, bits) else round(math.ldexp(angle / _PERIOD, bits))
-    return Angle(integers.constant(c, value, bits, control), None, added=True)
+    code = Wires.join(c.conjunction(control))
+    return Angle(code, (angle,), c.gradient is not None, bits)
 
 
 def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
@@ -81,7 +82,7 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
     tables = tuple(source.table for source in sources)
     if is_symbolic(bits) or any(table.is_symbolic for table in tables):
         return _bound_loading(c, tables, bits)
-    weights, one_hot = _weights(tables, bits, c.gradient is not None)
+    weights, one_hot = _weights(tables, bits)
     width = len(weights)
     if width == 0:
         return Angle(c.allocate(0), ())
@@ -91,7 +92,9 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
         codes = _Codes(table, weights, one_hot)
         bloq = LookUp(codes, width, conditional=control is not None, block_bits=block_bits)
         c.add(bloq, ctrl=control, index=address, target=loaded[: width * 2**block_bits])
-    return Angle(loaded[:width], weights, added=c.gradient is not None and not one_hot)
+    if c.gradient is None or (one_hot and _are_quarter_turns(weights)):
+        return Angle(loaded[:width], weights)
+    return Angle(loaded[:width], weights if one_hot else None, True, bits)
 
 
 def _bound_loading(c: Builder, tables: tuple[Table, ...], bits: Size) -> Angle:
@@ -127,7 +130,7 @@ def _look_up_bound(shape: tuple[Size, ...], width: Size) -> Size:
 def rz(c: Builder, angle: Angle, target: Wire) -> None:
     """exp(−i·angle·Z/2), exactly, for one addition, or for one rotation a bit and one more."""
     if angle.added:
-        c.add(AddIntoGradient(angle.code.width, signed=True), sign=target, angle=angle.code)
+        c.add(_adder(angle, signed=True), sign=target, angle=angle.code)
         return
     if angle.weights is None:
         c.bound(rotations=angle.code.width + 1, t=1)
@@ -153,9 +156,13 @@ def ry(c: Builder, angle: Angle, target: Wire) -> None:
 
 def phase(c: Builder, angle: Angle, qubit: Wire) -> None:
     """exp(i·angle) where the qubit is one."""
-    if angle.added:  # Masking the angle would take as many Toffolis, and more scratch.
+    if angle.added and angle.weights and len(angle.weights) <= _FEW_ANGLES:
+        with c.controlled(qubit):
+            c.add(_adder(angle, times=2), angle=angle.code)
+        return
+    if angle.added:  # A control would take a copy of the whole code.
         rz(c, angle, qubit)
-        c.add(AddIntoGradient(angle.code.width), angle=angle.code)
+        c.add(_adder(angle), angle=angle.code)
         return
     if angle.weights is None:
         c.bound(toffoli=angle.code.width + 2, rotations=angle.code.width, t=1, scratch=1)
@@ -164,22 +171,30 @@ def phase(c: Builder, angle: Angle, qubit: Wire) -> None:
         c.phase(weight, bit, qubit)
 
 
+def _adder(angle: Angle, *, signed: bool = False, times: int = 1) -> AddIntoGradient:
+    """The addition that gives exp(i·times·angle/2), with the angle rounded first."""
+    bits = angle.code.width if angle.weights is None else angle.digits
+    values = angle.weights and tuple(
+        -1 if is_symbolic(weight, bits) else times * round(math.ldexp(weight / _PERIOD, bits))
+        for weight in angle.weights
+    )
+    return AddIntoGradient(bits, signed=signed, values=values)
+
+
 @lru_cache(maxsize=1024)
-def _weights(
-    tables: tuple[Table, ...], bits: int, gradient: bool
-) -> tuple[tuple[float, ...], bool]:
+def _weights(tables: tuple[Table, ...], bits: int) -> tuple[tuple[float, ...], bool]:
     """What each bit of the code stands for, and whether the code is one-hot."""
     if all(math.prod(table.shape) <= _ONE_HOT_ENTRIES for table in tables):
         distinct = [0.0]
         for angle in np.unique(np.concatenate([t.values().astype(float).ravel() for t in tables])):
             if min(abs(angle), abs(angle - distinct[-1])) > _SAME_ANGLE:
                 distinct.append(float(angle))
-        if _are_quarter_turns(distinct) if gradient else len(distinct) - 1 <= bits - FREE_BITS:
+        if len(distinct) - 1 <= bits - FREE_BITS:
             return tuple(distinct[1:]), True
     return tuple(_PERIOD * 2.0 ** (i - bits) for i in range(bits)), False
 
 
-def _are_quarter_turns(angles: list[float]) -> bool:
+def _are_quarter_turns(angles: tuple[float, ...]) -> bool:
     """Whether they take two T gates at most. Any others cost less to add than to synthesise."""
     quarters = np.array(angles) * 2 / math.pi
     whole = np.rint(quarters)

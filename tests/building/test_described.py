@@ -1,5 +1,7 @@
 """One description gives the same circuit in every backend."""
 
+import math
+
 import attrs
 import cirq
 import numpy as np
@@ -173,3 +175,16 @@ def test_nested_controls_restore_their_scratch():
 
     out = run_classically(Sketch(build, q=4), q=range(16))
     assert out["q"].tolist() == [*range(14), 15, 14]
+
+
+def test_a_tiny_rotation_is_counted_at_every_depth():
+    def build(c, x):
+        c.phase(math.pi / 2**50, x[0])
+        c.rz(-math.pi / 2**45, x[0])
+        c.rz(math.pi, x[0], generic=True)
+
+    bloq = Sketch(build, x=1)
+    for form in bloq, bloq.decompose_bloq(), bloq.decompose_bloq().adjoint():
+        assert tally(form).rotations == 3
+        assert_cost_matches_gates(form)
+    assert np.allclose(bloq.decompose_bloq().tensor_contract(), unitary(bloq))

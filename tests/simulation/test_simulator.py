@@ -199,3 +199,29 @@ def test_limits():
     with pytest.raises(LimitError, match="max_bytes"):
         fb.SparseSimulator(max_bytes=2**20).simulate(circuit)
     assert fb.SparseSimulator().simulate(cirq.Circuit()).final_state_vector.tolist() == [1]
+
+
+def test_samples_are_signed():
+    terminal = cirq.Circuit(cirq.X(A), cirq.measure(A, key="m"))
+    for circuit in terminal, terminal + cirq.H(A):
+        assert 1 - 2 * fb.SparseSimulator().run(circuit).measurements["m"] == -1
+        assert 1 - 2 * fb.SparseSimulator().simulate(circuit).measurements["m"] == -1
+
+
+def test_a_subcircuit_repeats_until_its_condition_holds(monkeypatch):
+    body = cirq.FrozenCircuit(cirq.H(A), cirq.X(B), cirq.measure(A, key="m"))
+    until = cirq.KeyCondition(cirq.MeasurementKey("m"))
+    loop = cirq.CircuitOperation(body, use_repetition_ids=False, repeat_until=until)
+    renamed = loop.with_measurement_key_mapping({"m": "k"}).with_qubit_mapping({A: C})
+    circuit = cirq.Circuit(cirq.CircuitOperation(cirq.FrozenCircuit(renamed)))
+    circuit.append(cirq.measure(B, key="odd"))
+    records = fb.SparseSimulator(seed=0).run(circuit, repetitions=200).records
+    assert (records["k"].sum(axis=1) == 1).all()
+    passes = records["k"][:, :, 0].argmax(axis=1) + 1
+    assert (records["odd"].ravel() == passes % 2).all()
+    assert passes.mean() == pytest.approx(2, abs=0.3)
+
+    monkeypatch.setattr("fockbloqs.simulation.simulator.MAX_PASSES", 50)
+    stuck = loop.replace(circuit=cirq.FrozenCircuit(cirq.measure(A, key="m")))
+    with pytest.raises(LimitError, match="never held"):
+        fb.SparseSimulator().run(cirq.Circuit(stuck))
