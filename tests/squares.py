@@ -14,7 +14,7 @@ SPECIES = {
     "f": Species("f", fermion=True, shift=0.5),
 }
 
-# Species, cutoffs, conservation, max_modes, max_occupation, momentum, Q, parts as "outgoing>incoming".
+# Species, cutoffs, conservation, max_modes, max_occupation, momentum, Q, and the parts of B.
 SHAPES = [
     ("a", [(1, 4)], "sum", 2, 2, 4, None, ">aa a>a"),
     ("a", [(-1, 1)], "sum", 2, 2, 0, None, "> a> >a a>a"),

@@ -6,7 +6,7 @@ B, and the first leg of its side 1 is no particle but the momentum q that it tak
 """
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
 
@@ -47,9 +47,6 @@ class Channel:
     scale: Real
     offset: Real = 0
     idle: Real = 0
-
-    reads_register: ClassVar[bool] = False
-    """Whether its vertex acts on the Fock register itself, and not on extracted legs."""
 
     @property
     def vertex(self) -> str:

@@ -79,6 +79,7 @@ class Room:
         particles: By species, a bound on their number.
         weighted: The species that are drawn in proportion to their momentum.
         certain: The species whose first draw never fails.
+        fixed_fermions: Whether each species keeps to slots of its own.
     """
 
     layout: Layout
@@ -86,6 +87,7 @@ class Room:
     particles: tuple[Size, ...]
     weighted: frozenset[Species]
     certain: frozenset[Species] = frozenset()
+    fixed_fermions: bool = False
 
     @property
     def encoding(self) -> Encoding:
@@ -193,7 +195,9 @@ def room_of(hamiltonian: Hamiltonian, as_squares: bool = False) -> Room:
         if (lone if s in weighted else hamiltonian.fixed_particles(s) is not None)
     )
     layout = Layout(encoding, encoding.max_modes, tuple(map(encoding.capacity, species)))
-    return Room(layout, total, tuple(map(hamiltonian.max_particles, species)), weighted, certain)
+    fixed = _has_fixed_fermions(hamiltonian) and not (as_squares and hamiltonian.squared.squares)
+    particles = tuple(map(hamiltonian.max_particles, species))
+    return Room(layout, total, particles, weighted, certain, fixed)
 
 
 def _is_weighted(hamiltonian: Hamiltonian, species: Species) -> bool:
@@ -210,8 +214,7 @@ def _is_weighted(hamiltonian: Hamiltonian, species: Species) -> bool:
     return crowded and any(len(side) > 1 and species in side for side in sides)
 
 
-@lru_cache(maxsize=256)
-def has_fixed_fermions(hamiltonian: Hamiltonian) -> bool:
+def _has_fixed_fermions(hamiltonian: Hamiltonian) -> bool:
     """Whether all particles are fermions whose numbers never change, as in a molecule."""
     return all(
         species.fermion and hamiltonian.fixed_particles(species) is not None

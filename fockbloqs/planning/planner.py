@@ -12,7 +12,9 @@ import attrs
 from fockbloqs.planning.arrays import array_candidates
 from fockbloqs.planning.canonical import Monomial, monomials
 from fockbloqs.planning.channels import Channel
-from fockbloqs.planning.draws import Room, has_fixed_fermions, room_of
+from fockbloqs.planning.diagonal import diagonal_candidates
+from fockbloqs.planning.draws import Room, room_of
+from fockbloqs.planning.fourier import fourier_channels
 from fockbloqs.planning.legs import Legs
 from fockbloqs.planning.one_body import is_one_table, one_body_channels, with_identity_apart
 from fockbloqs.planning.plans import Candidate, Plan, SquarePlan
@@ -30,13 +32,18 @@ Source = Callable[[Sequence[Monomial]], Iterable[Candidate]]
 
 
 def _singly(channels: Callable[[Monomial], Iterable[Channel]]) -> Source:
-    return lambda found: (Candidate(frozenset([m]), (c,)) for m in found for c in channels(m))
+    def source(found: Sequence[Monomial]) -> Iterator[Candidate]:
+        return (Candidate(frozenset([m]), (channel,)) for m in found for channel in channels(m))
+
+    return source
 
 
 SOURCES: tuple[Source, ...] = (
     _singly(lambda monomial: [] if is_one_table(monomial) else [product_channel(monomial)]),
     _singly(channels_by_total),
     _singly(one_body_channels),
+    _singly(fourier_channels),
+    diagonal_candidates,
     smooth_candidates,
     array_candidates,
 )
@@ -115,7 +122,6 @@ def _plans(h: Hamiltonian, as_squares: bool) -> Iterator[Plan]:
         return Plan(
             room=room,
             middle=room.joined(rooms),
-            fixed_fermions=has_fixed_fermions(h) and not squares,
             channels=tuple(channel for channel in channels if channel.alpha != 0),
             squares=tuple(square for square in planned if square.parts),
             constant=form.constant + sum(c.offset for c in channels if c.alpha == 0),

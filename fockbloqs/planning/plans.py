@@ -36,12 +36,10 @@ class Plan:
     Attributes:
         room: The bounds of the sector.
         middle: Those of the states between a square's B and B†.
-        fixed_fermions: Whether each species keeps to slots of its own.
     """
 
     room: Room
     middle: Room
-    fixed_fermions: bool
     channels: tuple[Channel, ...]
     squares: tuple[SquarePlan, ...]
     constant: Real

@@ -120,12 +120,7 @@ def design(
     for label in uniform:
         profiles[label.side].append(Profile((label,), Samples(1, (0,), (legs.size(label),))))
 
-    orders = [
-        sorted(
-            range(len(kinds)), key=lambda k, s=side, kinds=kinds: (bool(kinds[k]), k != firsts[s])
-        )  # type: ignore[misc]
-        for side, kinds in enumerate(legs.species)
-    ]
+    orders = [_order(legs, profiles[side], side, firsts[side]) for side in (0, 1)]
     sides = legs.ordered(orders)
     amplitudes = tuple(_reordered(use.factor, orders) for use in chosen if use.factor)
     first, second = (_recipe(profiles[s], pivots[s], orders, s) for s in (0, 1))
@@ -143,6 +138,20 @@ def design(
     score = math.prod(use.score for use in chosen)
     score *= math.prod(math.sqrt(typical(legs.size(label), 16)) for label in uniform)
     return Design(score, attrs.evolve(channel, conservation=_conservation(monomial, channel)))
+
+
+def _order(legs: Legs, profiles: list[Profile], side: int, first: int) -> list[int]:
+    """Any transfer, the leg that is computed, and then the others from the flattest profile on.
+
+    So different channels tend to have the same table at one position, where they share it.
+    """
+
+    def rank(position: int) -> tuple[bool, bool, float]:
+        tables = [p.amplitudes.example for p in profiles if p.targets[0].position == position]
+        spread = math.prod(table.norm / (table.peak or 1) for table in tables)
+        return bool(legs.species[side][position]), position != first, -round(spread, 6)
+
+    return sorted(range(len(legs.species[side])), key=rank)
 
 
 def _best_uses(options: list[list[Use]]) -> tuple[Use, ...]:

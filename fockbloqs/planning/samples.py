@@ -197,6 +197,8 @@ class Samples(Table):
         step, values = int(typical(period, _EXAMPLE_SIZE)), self.example.values()
         if not (self.is_listable or self.is_symbolic) or step >= values.shape[axis]:
             return False
+        if np.count_nonzero(values) == 1:  # A plain equality is the simpler reading of a delta.
+            return False
         values = np.moveaxis(values, axis, 0)
         return bool(np.abs(values[step:] - values[:-step]).max() <= 1e-13 * np.abs(values).max())
 

@@ -108,7 +108,7 @@ class PlanCircuit(DescribedBloq):
         draws = [(channel.draws(0), channel.draws(1)) for channel in plan.channels]
         draws += [(part.draws(0), part.draws(0)) for part in plan.parts]
         lent = largest(*(bloq.widths["work"] for bloq in (vertex, square) if bloq))
-        extraction = ExtractFixedLegs if plan.fixed_fermions else ExtractLegs
+        extraction = ExtractFixedLegs if plan.room.fixed_fermions else ExtractLegs
         return extraction(plan.room, tuple(draws), self.bits, lent), vertex, square
 
     @cached_property
@@ -174,6 +174,7 @@ class PlanCircuit(DescribedBloq):
                 "legs": legs.fields(vertex.widths["legs"])[0],
                 "work": work[: vertex.widths["work"]],
             }
+            own |= {"system": system} if "system" in vertex.widths else {}
             c.add(vertex, ctrl=success, channel=channel, side=side, **own)
         if plan.channels and failure is not None:
             settle = SettleFailure(tuple(channel.idle for channel in plan.channels))

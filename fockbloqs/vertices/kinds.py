@@ -14,6 +14,8 @@ from fockbloqs.theory import Encoding
 from fockbloqs.vertices.array import ArrayVertex
 from fockbloqs.vertices.base import PartialVertex, register_widths, transfer_bits
 from fockbloqs.vertices.coupled import CoupledVertex
+from fockbloqs.vertices.diagonal import DiagonalVertex
+from fockbloqs.vertices.fourier import FourierVertex
 from fockbloqs.vertices.one_body import OneBodyVertex
 from fockbloqs.vertices.separable import SeparableVertex
 from fockbloqs.vertices.smooth import SmoothVertex
@@ -22,6 +24,8 @@ KINDS: dict[str, type[PartialVertex[Any]]] = {
     "one-body": OneBodyVertex,
     "separable": SeparableVertex,
     "coupled": CoupledVertex,
+    "diagonal": DiagonalVertex,
+    "fourier": FourierVertex,
     "array": ArrayVertex,
     "smooth": SmoothVertex,
 }
@@ -29,7 +33,7 @@ KINDS: dict[str, type[PartialVertex[Any]]] = {
 
 
 def shared_out(channels: tuple[Channel, ...]) -> dict[tuple[str, Any], list[int]]:
-    """The channels that each part serves. Separable ones part by the totals that they conserve.
+    """The channels that each part serves. Some kinds need a part for each shape.
 
     Where a coupled vertex is needed anyway it takes all that it can, since it reads each factor
     once and the separable one twice. One-body channels join a part that has a rotation to share.
@@ -37,6 +41,8 @@ def shared_out(channels: tuple[Channel, ...]) -> dict[tuple[str, Any], list[int]
     needed = any(channel.vertex == "coupled" for channel in channels)
 
     def home(channel: Channel) -> tuple[str, Any]:
+        if channel.vertex == "fourier":
+            return "fourier", channel.sides[0][0].sizes
         if channel.vertex != "separable" or not isinstance(channel, ProductChannel):
             return channel.vertex, None
         stays = channel.is_square or channel.skips_lowest or not needed
@@ -68,7 +74,11 @@ class Vertices(DescribedBloq):
         parts = []
         for (kind, _), numbers in shared_out(self.channels).items():
             channels = tuple(
-                ch.as_square() if kind == "separable" and isinstance(ch, OneBodyChannel) else ch
+                ch.as_square()
+                if kind == "separable"
+                and ch.vertex == "one-body"
+                and isinstance(ch, OneBodyChannel)
+                else ch
                 for ch in self.channels
             )
             parts.append(KINDS[kind](self.encoding, channels, tuple(numbers), self.bits))
@@ -77,11 +87,14 @@ class Vertices(DescribedBloq):
     @property
     def widths(self) -> dict[str, Size]:
         work = largest(0, *(part.widths["work"] for part in self._parts))
-        return register_widths(self.encoding, self.channels) | {"work": work}
+        reads = any("system" in part.widths for part in self._parts)
+        read = {"system": self.encoding.qubits} if reads else {}
+        return register_widths(self.encoding, self.channels) | {"work": work} | read
 
     def build(self, c: Builder, work: Wires, **registers: Wires) -> None:
         for part in self._parts:
-            c.add(part, work=work[: part.widths["work"]], **registers)
+            own = {name: wires for name, wires in registers.items() if name in part.widths}
+            c.add(part, work=work[: part.widths["work"]], **own)
 
     def adjoint(self) -> Any:
         return super().adjoint() if transfer_bits(self.channels) else self

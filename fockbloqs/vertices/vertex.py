@@ -35,6 +35,7 @@ class Vertex(DescribedBloq):
         side: Which side of the channel `legs` holds.
         legs: Momentum labels, the first leg most significant, and zero for the legs not in use.
         work: Zero in the block.
+        system: The Fock register after the extractions. Only a diagonal vertex has it, to read.
     """
 
     hamiltonian: Hamiltonian = attrs.field(validator=require_hamiltonian)

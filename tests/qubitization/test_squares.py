@@ -1,4 +1,4 @@
-"""`method="squares"`, and the truncations that every planned method must respect, from the gates."""
+"""`method="squares"`, and the truncations that every method must keep, from the gates."""
 
 import functools
 import math
