@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 from gates import block_of, run_classically
-from theories import SMALL_MODELS, random_theory
+from theories import CAPPED_MODELS, SMALL_MODELS, random_theory
 
 import fockbloqs as fb
 
 THEORIES = {
-    **{name: functools.cache(model) for name, model in SMALL_MODELS.items()},
+    **{name: functools.cache(model) for name, model in (SMALL_MODELS | CAPPED_MODELS).items()},
     **{f"random-{seed}": functools.partial(random_theory, seed) for seed in range(12)},
 }
 

@@ -5,6 +5,7 @@ import attrs
 from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import each_value
 from fockbloqs.building import Builder, Wires
+from fockbloqs.particles.caps import FlagExcess
 from fockbloqs.particles.slots import slot
 from fockbloqs.sizes import bits_for
 from fockbloqs.steps.reorder import move_to_end
@@ -26,8 +27,8 @@ class InsertParticles(Step):
         outgoing: The particles A, which are kept.
         places: Gets the slot that each particle went to.
         created: Gets, for each particle, whether its mode was new.
-        flag: Becomes non-zero if a mode is full, by Pauli's principle or `max_occupation`, or if
-            a new mode finds no free slot.
+        flag: Becomes non-zero if a mode is full, by Pauli's principle or `max_occupation`, if a
+            new mode finds no free slot, or if the new state passes a cap.
     """
 
     _registers = ("state", "outgoing", "places", "created", "flag")
@@ -57,6 +58,9 @@ class InsertParticles(Step):
                 _add_one(
                     c, encoding, target=target, particle=particle.wires, new=new, blocked=blocked
                 )
+        if moves.legs and moves.caps:
+            excess = Flags.of(moves, flag).capped
+            c.add(FlagExcess(encoding, moves.caps), system=state, excess=excess)
 
 
 @log_local

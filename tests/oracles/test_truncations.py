@@ -11,7 +11,7 @@ from two_levels import assert_formula_bounds_count
 import fockbloqs as fb
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 5])
+@pytest.mark.parametrize("seed", range(12))
 def test_oracles_on_random_theories(seed):
     h = random_truncated_theory(seed)
     assert_enumerates(h)
@@ -21,7 +21,7 @@ def test_oracles_on_random_theories(seed):
     assert_cost_matches_gates(fb.Enumerator(h))
 
 
-@pytest.mark.parametrize("seed", [15, 16])
+@pytest.mark.parametrize("seed", [12, 15, 16, 19, 20])
 def test_block_of_random_theories(seed):
     assert_encodes(random_truncated_theory(seed), eps=0.05)
 
@@ -59,3 +59,11 @@ def test_formulas_with_a_potential():
     cutoff = sympy.Symbol("Lambda", positive=True, integer=True)
     formula, numeric = (fb.Enumerator(trapped(size)) for size in (cutoff, 20))
     assert_formula_bounds_count(formula, numeric, {cutoff: 20})
+
+
+def test_a_cap_lowers_alpha_and_the_register():
+    whole, capped = (
+        fb.block_encoding(fb.models.phi4_light_front(24, max_particles=most), method="sparse")
+        for most in (None, 3)
+    )
+    assert capped.alpha < whole.alpha / 20 and capped.system_bitsize < whole.system_bitsize / 2

@@ -44,6 +44,6 @@ class Flags(NamedTuple):
     @classmethod
     def of(cls, moves: Moves, flag: Wires) -> "Flags":
         missing, middle, blocked, charged, capped = flag.fields(
-            moves.legs, 2, moves.legs, int(bool(moves.charges)), int(moves.capped)
+            moves.legs, 2, moves.legs, int(bool(moves.charges)), int(bool(moves.caps))
         )
         return cls(missing, middle[1], middle[0], blocked, charged, capped)

@@ -25,6 +25,7 @@ from fockbloqs.steps.shared.partitions import (
     partitions,
 )
 from fockbloqs.theory import Encoding, Hamiltonian, Species
+from fockbloqs.theory.caps import WeightCap
 from fockbloqs.theory.terms import Term
 
 Legs = tuple[Species, ...]
@@ -126,13 +127,13 @@ class Moves:
 
     Attributes:
         charges: The charges that the sector fixes and that depend on the mode.
-        capped: Whether a move can pass a cap.
+        caps: The caps that a move may pass.
     """
 
     encoding: Encoding
     patterns: tuple[Pattern, ...]
     charges: tuple[str, ...]
-    capped: bool
+    caps: tuple[WeightCap, ...]
 
     @cached_property
     def offsets(self) -> tuple[Size, ...]:
@@ -171,7 +172,7 @@ class Moves:
             **dict.fromkeys(("emptied", "created"), legs),
             "index": bits_for(self.sparsity),
             "entry": self.entry_bits,
-            "flag": 2 * legs + 2 + bool(self.charges) + self.capped if legs else 0,
+            "flag": 2 * legs + 2 + bool(self.charges) + bool(self.caps) if legs else 0,
         }
 
 
@@ -193,9 +194,7 @@ def moves_of(hamiltonian: Hamiltonian) -> Moves:
     )
     sector = hamiltonian._sector
     charges = (n for n in sector.charges if any(q.constant is None for q in sector.carried(n)))
-    return Moves(
-        encoding, tuple(filter(None, patterns)), tuple(charges), bool(sector.biting_caps())
-    )
+    return Moves(encoding, tuple(filter(None, patterns)), tuple(charges), sector.biting_caps())
 
 
 def splittings(hamiltonian: Hamiltonian, term: Term) -> Iterator[tuple[Legs, Legs, Legs]]:
@@ -219,6 +218,8 @@ def pattern_of(
 ) -> Pattern | None:
     """The moves between these species, all or those that conserve momentum; None if none can."""
     encoding = hamiltonian.encoding
+    if _changes_a_charge(hamiltonian, incoming, outgoing):
+        return None
     encoding = encoding if conserves else attrs.evolve(encoding, conservation="none")
     if incoming == outgoing and len(incoming) <= ("none" not in encoding.conservation):
         return None  # It could only put back what it took.
@@ -239,6 +240,20 @@ def pattern_of(
         shifts.append(shift)
     pattern = Pattern(encoding, incoming, outgoing, tuple(windows), tuple(shifts))
     return None if pattern.choices == 0 or pattern.entries == 0 else pattern
+
+
+def _changes_a_charge(hamiltonian: Hamiltonian, incoming: Legs, outgoing: Legs) -> bool:
+    """Whether the species alone show it. The coefficient of such a move is then zero."""
+    encoding = hamiltonian.encoding
+    for name in hamiltonian.charges:
+        taken, given = (
+            [encoding.charge(name, s).constant for s in x] for x in (incoming, outgoing)
+        )
+        if None not in taken + given:
+            change, period = sum(given) - sum(taken), encoding.period(name)
+            if not is_symbolic(change, period) and (change % period if period else change):
+                return True
+    return False
 
 
 def _window(
