@@ -20,3 +20,7 @@ def assert_formula_bounds_count(symbolic, numeric, values):
     for name in ("toffoli", "rotations", "qubits"):
         count = getattr(counts, name)
         assert count <= getattr(formulas, name) <= 1.25 * count, name
+
+
+def chance_near(distribution, energy, precision):
+    return distribution.probabilities[np.abs(distribution.energies - energy) <= precision].sum()

@@ -1,21 +1,25 @@
 """Evolution under a time-dependent Hamiltonian, by the rescaled Dyson series."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
 
 from fockbloqs.algorithms import arguments
-from fockbloqs.algorithms.dyson_segment import DysonSegment, Plan, truncation_order
+from fockbloqs.algorithms.cheapest import cheapest, is_choice
+from fockbloqs.algorithms.dyson_segment import DysonSegment, SeriesSizes, truncation_order
 from fockbloqs.algorithms.rescaling import NormOracle, Rescaling, VariableOracle
 from fockbloqs.algorithms.schedule import Schedule
 from fockbloqs.algorithms.symbolic_schedule import SymbolicSchedule, schedule_of
+from fockbloqs.algorithms.task import Task, option
 from fockbloqs.arguments import positive
+from fockbloqs.arithmetic.phase_gradient import prepared_gradient
 from fockbloqs.arithmetic.rotations import angle_bits
 from fockbloqs.building import Builder, Wires
 from fockbloqs.errors import FockbloqsError
-from fockbloqs.qubitization.base import FockBlockEncoding, HamiltonianEncoding, require_block
+from fockbloqs.qubitization.base import FockBlockEncoding, HamiltonianEncoding
+from fockbloqs.qubitization.methods import block_encoding
 from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic, largest, log2, sqrt
 from fockbloqs.theory import Hamiltonian
 from fockbloqs.theory.values import integer
@@ -39,8 +43,8 @@ def _pairs(terms: Any) -> tuple[tuple[Any, Any], ...]:
     return tuple((block, drive) for block, drive in pairs)
 
 
-@attrs.frozen(cache_hash=True)
-class DysonSeries(FockBlockEncoding):
+@attrs.frozen(cache_hash=True, repr=False)
+class DysonSeries(Task, FockBlockEncoding):
     """A unitary whose block is within eps of the evolution under H(t) = Σ fⱼ(t)·Hⱼ from t = 0.
 
     Its alpha is one and its phase is exact. Time is rescaled by the bound Λ(t) = Σ alphaⱼ·|fⱼ(t)|,
@@ -48,6 +52,7 @@ class DysonSeries(FockBlockEncoding):
 
     Args:
         terms: Pairs of Hⱼ, from `block_encoding`, and fⱼ. All Hⱼ have the same encoding and sector.
+            For each that is a `Hamiltonian`, the block that takes the fewest T gates is chosen.
             A drive is a number, a function of a float, or its values at the given times, which are
             joined by straight lines. A function is sampled at 4,097 even times and the given ones,
             and then more finely where it bends; give a time inside any pulse that those could miss.
@@ -55,6 +60,7 @@ class DysonSeries(FockBlockEncoding):
         time: The final time, or times that run from zero to it. It may be negative. For a count
             these may be SymPy expressions, unless a drive is a function.
         eps: The whole error, against the exact H(t).
+        method, rotations: With a Hamiltonian, fix one of these and choose only the other.
 
     Registers:
         system: The Fock register.
@@ -68,19 +74,54 @@ class DysonSeries(FockBlockEncoding):
     terms: tuple[tuple[HamiltonianEncoding, Any], ...] = attrs.field(converter=_pairs, eq=False)
     time: Any = attrs.field(eq=False)
     eps: Real = attrs.field(default=1e-3, converter=arguments.number, validator=positive)
+    _method: str | None = option("method")
+    _rotations: str | None = option("rotations")
     _given: tuple[HamiltonianEncoding, ...] = attrs.field(init=False, repr=False)
     _schedule: Schedule | SymbolicSchedule = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        self._settle(terms=self._chosen_terms())
         blocks, drives = zip(*self.terms, strict=True)
         for block in blocks:
-            require_block(self, None, block)
             arguments.require_same_sector(blocks[0].hamiltonian, block.hamiltonian)
         norms = [block.alpha + abs(block.offset) + block.eps for block in blocks]
         tolerances = [self.errors["drive"] / len(blocks) / norm for norm in norms]
         tolerances = [_FORMULA_MISFIT if is_symbolic(e) else e for e in tolerances]
         object.__setattr__(self, "_given", blocks)
         object.__setattr__(self, "_schedule", schedule_of(drives, self.time, tolerances))
+
+    def _chosen_terms(self) -> tuple[tuple[HamiltonianEncoding, Any], ...]:
+        """Choose for one Hamiltonian after another, with those still to come at their default."""
+        terms: list[Any] = list(self.terms)
+        open_terms = {n: term for n, term in enumerate(terms) if is_choice(self, term[0])}
+        for n, (h, drive) in open_terms.items():
+            terms[n] = block_encoding(h, self.eps), drive
+
+        def with_block(n: int, block: HamiltonianEncoding) -> DysonSeries:
+            changed = [*terms[:n], (block, terms[n][1]), *terms[n + 1 :]]
+            return DysonSeries(changed, self.time, self.eps)
+
+        for n, (h, _) in open_terms.items():
+            terms[n] = cheapest(self, h, self.eps, partial(with_block, n)).terms[n]
+        return tuple(terms)
+
+    @property
+    def method(self) -> tuple[str, ...]:
+        """The method of each term's block encoding."""
+        return tuple(block.method for block in self._given)
+
+    @property
+    def rotations(self) -> tuple[str, ...]:
+        """The kind of rotation in each term's block encoding."""
+        return tuple(block.rotations for block in self._given)
+
+    @property
+    def _queries(self) -> Real:
+        return self.integral
+
+    @property
+    def _budget(self) -> Real:
+        return self.eps
 
     @property
     def integral(self) -> Real:
@@ -135,7 +176,7 @@ class DysonSeries(FockBlockEncoding):
         return -sum(b.offset * f for b, f in zip(self._blocks, self._schedule.totals, strict=True))
 
     @cached_property
-    def _plan(self) -> Plan | None:
+    def _plan(self) -> SeriesSizes | None:
         """The sizes that meet `errors`, as docs/algorithms.md derives them."""
         if not any(self._schedule.areas):
             return None
@@ -158,13 +199,11 @@ class DysonSeries(FockBlockEncoding):
         coin_bits = ceil(log2(2 * len(alphas) * segments / half))
         order_bits = angle_bits(half / amplified / 4 / bits_for(order + 1))
         sizes = segments, order, clock_bits, cell_bits, coin_bits, order_bits
-        return Plan(self._blocks, self._rescaling, *sizes)
+        return SeriesSizes(self._blocks, self._rescaling, *sizes)
 
     def build(self, c: Builder, system: Wires, ancilla: Wires) -> None:
         c.phase(self._phase)
         if self._plan is not None:
-            for segment in c.range(self._plan.segments):
-                c.add(DysonSegment(self._plan, segment), system=system, ancilla=ancilla)
-
-    def __str__(self) -> str:
-        return "DysonSeries"
+            with prepared_gradient(c, self._plan.gradient_bits):
+                for segment in c.range(self._plan.segments):
+                    c.add(DysonSegment(self._plan, segment), system=system, ancilla=ancilla)

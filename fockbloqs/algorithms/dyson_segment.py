@@ -14,6 +14,7 @@ import scipy.optimize
 import sympy
 
 from fockbloqs.algorithms.rescaling import Coin, Rescaling
+from fockbloqs.algorithms.task import with_resource
 from fockbloqs.arithmetic import integers, rotations
 from fockbloqs.arithmetic.lookup import look_up
 from fockbloqs.arithmetic.preparation import PrepareState
@@ -47,7 +48,7 @@ def truncation_order(length: Real, ticks: Size, error: Real) -> Size:
 
 
 @attrs.frozen(cache_hash=True)
-class Plan:
+class SeriesSizes:
     """What all segments share.
 
     Attributes:
@@ -88,6 +89,12 @@ class Plan:
     def widths(self) -> dict[str, Size]:
         return {"system": self.blocks[0].system_bitsize, "ancilla": sum(self.ancillas.values())}
 
+    @property
+    def gradient_bits(self) -> Size:
+        """If any term has a phase gradient, the coins and the order use it too."""
+        used = [block.gradient_bits for block in self.blocks if block.gradient_bits != 0]
+        return largest(*used, self.coin_bits + 2, self.order_bits) if used else 0
+
     def coins(self, segment: int) -> list[Coin]:
         shared = self.segments, self.cell_bits, reach(self.order), self.coin_bits
         return [Coin(self.rescaling, segment, *shared, term) for term in range(len(self.blocks))]
@@ -115,12 +122,16 @@ class _OrderAmplitudes(Table):
 
 @attrs.frozen(cache_hash=True)
 class _OnSegment(DescribedBloq):
-    plan: Plan
+    plan: SeriesSizes
     segment: int
 
     @property
     def widths(self) -> dict[str, Size]:
-        return self.plan.widths
+        return with_resource(self.plan.widths, self.gradient_bits)
+
+    @property
+    def gradient_bits(self) -> Size:
+        return self.plan.gradient_bits
 
     def __str__(self) -> str:
         return type(self).__name__
@@ -201,22 +212,19 @@ class RescaledHamiltonian(_OnSegment):
     @property
     def widths(self) -> dict[str, Size]:
         fields = self.plan.ancillas
-        return {
+        widths = {
             "ctrl": 1,
             "cell": self.plan.cell_bits,
             "coins": fields["coins"],
             "system": self.plan.widths["system"],
             "inner": fields["inner"],
         }
+        return with_resource(widths, self.gradient_bits)
 
     def build(
         self, c: Builder, ctrl: Wires, cell: Wires, coins: Wires, system: Wires, inner: Wires
     ) -> None:
         bits = self.plan.coin_bits
-        if is_symbolic(bits):  # The leading digit takes a T gate, which is counted apart.
-            digits, weights = bits - 1, None
-        else:
-            digits, weights = bits, tuple(math.pi / 2 ** (bits - i) for i in range(bits))
         with c.record() as toss:
             signs, chosen, none = c.allocate(coins.width), c.allocate(coins.width), c.qubit()
             c.x(none, ctrl[0])
@@ -224,8 +232,9 @@ class RescaledHamiltonian(_OnSegment):
                 with c.record() as loading:
                     entry = c.allocate(bits + 1)
                     look_up(c, table, [cell], entry)
+                    angle = _half_turns(c, entry[:bits])
                 c.x(signs[term], entry.top)
-                rotations.ry(c, rotations.Angle(entry[:digits], weights), coins[term])
+                rotations.ry(c, angle, coins[term])
                 c.undo(loading)
                 c.and_(chosen[term], none, coins[term])
                 c.x(none, chosen[term])
@@ -235,3 +244,13 @@ class RescaledHamiltonian(_OnSegment):
                 c.z(signs[term])
         c.x(inner[0], none)
         c.undo(toss)
+
+
+def _half_turns(c: Builder, code: Wires) -> rotations.Angle:
+    """The angle whose binary fraction of π this is. Call it inside `record`."""
+    bits = code.width
+    if c.gradient is not None:
+        return rotations.Angle(integers.padded(c, code, bits + 2), None, added=True)
+    if is_symbolic(bits):  # The leading digit takes a T gate, which is counted apart.
+        return rotations.Angle(code[: bits - 1], None)
+    return rotations.Angle(code, tuple(math.pi / 2 ** (bits - i) for i in range(bits)))

@@ -3,18 +3,22 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 from fockbloqs.algorithms import arguments
+from fockbloqs.algorithms.cheapest import cheapest, is_choice
 from fockbloqs.algorithms.signal_processing import find_phases, series_degree
+from fockbloqs.algorithms.task import Task, option, with_resource
 from fockbloqs.arguments import positive, real
 from fockbloqs.arithmetic import integers
-from fockbloqs.building import Builder, Control, Wire, Wires
+from fockbloqs.arithmetic.phase_gradient import prepared_gradient
+from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.building.builder import SOME_ANGLE
 from fockbloqs.qubitization import Walk
-from fockbloqs.qubitization.base import FockBlockEncoding, HamiltonianEncoding, require_block
+from fockbloqs.qubitization.base import FockBlockEncoding, HamiltonianEncoding
 from fockbloqs.sizes import Real, Size
 from fockbloqs.theory import Hamiltonian
 
@@ -23,8 +27,8 @@ _ANY_PHASES = [*[_ANY_LAYER] * 3, (SOME_ANGLE, 0, 0, SOME_ANGLE), *[_ANY_LAYER] 
 """For a count: the form that `find_phases` gives at degree four, which has each kind of row."""
 
 
-@attrs.frozen(cache_hash=True)
-class TimeEvolution(FockBlockEncoding):
+@attrs.frozen(cache_hash=True, repr=False)
+class TimeEvolution(Task, FockBlockEncoding):
     """A unitary with ‖⟨0|U|0⟩ − exp(−iHt)‖ ≤ eps on the sector, phase included. Its alpha is one.
 
     It takes |τ| + O(|τ|^⅓ log^⅔(1/eps) + log(1/eps)/loglog(1/eps)) steps of the walk, where τ is
@@ -32,8 +36,10 @@ class TimeEvolution(FockBlockEncoding):
 
     Args:
         block: H, from `block_encoding`. It is built again at a smaller error if `eps` needs that.
+            For a `Hamiltonian`, the block that takes the fewest T gates is chosen.
         time: t, which may be zero or negative.
         eps: The whole error, against the exact H.
+        method, rotations: With a Hamiltonian, fix one of these and choose only the other.
 
     Registers:
         system: The Fock register.
@@ -44,16 +50,38 @@ class TimeEvolution(FockBlockEncoding):
         Low and Chuang, Hamiltonian Simulation by Qubitization, arXiv:1610.06546.
     """
 
-    block: HamiltonianEncoding = attrs.field(validator=require_block)
+    block: HamiltonianEncoding
     time: Real = attrs.field(converter=arguments.number, validator=real)
     eps: Real = attrs.field(default=1e-3, converter=arguments.number, validator=positive)
+    _method: str | None = option("method")
+    _rotations: str | None = option("rotations")
+
+    def __attrs_post_init__(self) -> None:
+        block: Any = self.block
+        if is_choice(self, block):
+            block = cheapest(
+                self, block, self._block_eps, lambda b: attrs.evolve(self, block=b)
+            ).block
+        self._settle(block=block)
+
+    @property
+    def _block_eps(self) -> Real:
+        return self.eps if self.time == 0 else self.eps / 2 / abs(self.time)
+
+    @property
+    def _queries(self) -> Real:
+        return abs(self._tau)
+
+    @property
+    def _budget(self) -> Real:
+        return self.eps
 
     @cached_property
     def walk(self) -> Walk:
         """The walk that is run: that of `block`, at the error that this evolution needs."""
         if self.time == 0:
             return Walk(self.block)
-        return Walk(arguments.tightened(self.block, self.eps / 2 / abs(self.time)))
+        return Walk(arguments.tightened(self.block, self._block_eps))
 
     @property
     def errors(self) -> dict[str, Real]:
@@ -89,10 +117,12 @@ class TimeEvolution(FockBlockEncoding):
         return find_phases(self._tau, self.errors["series"])
 
     def build(self, c: Builder, system: Wires, ancilla: Wires) -> None:
-        self._build(c, None, system, ancilla)
+        with prepared_gradient(c, EvolutionSteps(self).gradient_bits):
+            self._build(c, None, system, ancilla)
 
     def build_controlled(self, c: Builder, control: Wire, /, **registers: Wires) -> None:
-        self._build(c, control, **registers)
+        with prepared_gradient(c, EvolutionSteps(self).gradient_bits):
+            self._build(c, control, **registers)
 
     def _build(self, c: Builder, control: Control, system: Wires, ancilla: Wires) -> None:
         """The steps need no control: without the gates between them they cancel in pairs."""
@@ -153,8 +183,29 @@ class TimeEvolution(FockBlockEncoding):
         step_where_even()
         c.undo(eigenstate_of_y)
 
+
+@attrs.frozen(cache_hash=True)
+class EvolutionSteps(DescribedBloq):
+    """An evolution that is handed its phase gradient, so that several can share one."""
+
+    evolution: TimeEvolution
+
+    @property
+    def gradient_bits(self) -> Size:
+        return 0 if self.evolution.walk_steps == 0 else self.evolution.walk.gradient_bits
+
+    @property
+    def widths(self) -> dict[str, Size]:
+        return with_resource(self.evolution.widths, self.gradient_bits)
+
+    def build(self, c: Builder, system: Wires, ancilla: Wires) -> None:
+        self.evolution._build(c, None, system, ancilla)
+
+    def build_controlled(self, c: Builder, control: Wire, /, **registers: Wires) -> None:
+        self.evolution._build(c, control, **registers)
+
     def __str__(self) -> str:
-        return "TimeEvolution"
+        return str(self.evolution)
 
 
 def _multiplexed_ry(c: Builder, target: Wire, other: Wire, angle: Real, signed: Real) -> None:

@@ -6,41 +6,49 @@ from typing import Any
 
 import attrs
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike
-from qualtran import CtrlSpec
 
 from fockbloqs.algorithms import arguments
+from fockbloqs.algorithms.cheapest import cheapest, is_choice
+from fockbloqs.algorithms.phase_register import FourierTransform, WalkPower
+from fockbloqs.algorithms.task import Task, option, t_gates
 from fockbloqs.algorithms.windows import Window, window_for
-from fockbloqs.arguments import positive
-from fockbloqs.arithmetic import integers
-from fockbloqs.arithmetic.lookup import each_value
+from fockbloqs.arguments import positive, real
+from fockbloqs.arithmetic.phase_gradient import prepared_gradient
 from fockbloqs.arithmetic.preparation import PrepareState
 from fockbloqs.arithmetic.rotations import angle_bits
-from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
+from fockbloqs.building import Builder, Wires
+from fockbloqs.building.described import tally
 from fockbloqs.errors import FockbloqsError
-from fockbloqs.qubitization.base import HamiltonianEncoding, require_block
-from fockbloqs.qubitization.walk import Reflect, Walk
-from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic
+from fockbloqs.qubitization.base import HamiltonianEncoding
+from fockbloqs.qubitization.walk import Walk
+from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic, smallest, sqrt
 from fockbloqs.theory import Hamiltonian
 
-_BLOCK_SHARE = 0.02
-"""The block encoding costs only the logarithm of its part of the precision, so it gets little."""
+_BLOCK_SHARES = (0.04, 0.02, 0.01)
+"""The parts of the precision that are tried for the block, which costs only their logarithm."""
 
-_WINDOW_SHARE = 0.01
+_WINDOW_SHARE = 0.002
 """The part of the amplitude of failure that the rounded rotations of the window may add."""
 
 
-@attrs.frozen(cache_hash=True)
-class PhaseEstimation(DescribedBloq):
+@attrs.frozen(cache_hash=True, repr=False)
+class PhaseEstimation(Task):
     """Measure `phase` after this, and `energy` of the outcome is within `precision` of one of H's.
 
     Each eigenvalue is drawn with the weight that its eigenvector has in `system`. It takes about
-    2.7·alpha/precision steps of the walk at a confidence of 0.95.
+    2.6·√(alpha² − (below − offset)²)/precision steps of the walk at a confidence of 0.95, and
+    2.6·alpha/precision with no ceiling or one above the offset.
 
     Args:
         block: H, from `block_encoding`. It is built again at a smaller error if need be.
+            For a `Hamiltonian`, the block that takes the fewest T gates is chosen.
         precision: The whole error in the energy, against the exact H.
         confidence: The least chance that one run meets the precision, from 0.5 to 0.999999.
+        below: A ceiling. Only eigenvalues up to it are found to `precision`, and the others to
+            their `error_bar`.
+        method, rotations: With a Hamiltonian, fix one of these and choose only the other.
 
     Registers:
         phase: Starts at zero, and receives an eigenphase of the walk as a fraction of a turn.
@@ -50,11 +58,21 @@ class PhaseEstimation(DescribedBloq):
     References:
         Babbush et al., Encoding Electronic Spectra in Quantum Circuits with Linear T Complexity,
         arXiv:1805.03662.
+        Low et al., Fast quantum simulation of electronic structure by spectrum amplification,
+        arXiv:2502.15882.
     """
 
-    block: HamiltonianEncoding = attrs.field(validator=require_block)
+    block: HamiltonianEncoding
     precision: Real = attrs.field(converter=arguments.number, validator=positive)
     confidence: float = attrs.field(default=0.95, converter=arguments.number, kw_only=True)
+    below: Real | None = attrs.field(
+        default=None,
+        converter=arguments.number,
+        validator=attrs.validators.optional(real),
+        kw_only=True,
+    )
+    _method: str | None = option("method")
+    _rotations: str | None = option("rotations")
 
     @confidence.validator
     def _check_confidence(self, _: object, value: Any) -> None:
@@ -64,20 +82,52 @@ class PhaseEstimation(DescribedBloq):
                 "for more, take the median of several runs"
             )
 
+    def __attrs_post_init__(self) -> None:
+        block: Any = self.block
+        if is_choice(self, block):
+            block = cheapest(self, block, _BLOCK_SHARES[0] * self.precision, self._on).block
+        self._settle(block=block)
+        if self.below is not None:
+            floor = block.offset - block.alpha
+            rounding = 0 if is_symbolic(floor) else 1e-12 * (abs(floor) + block.alpha)
+            if sympy.S(self.below - floor + rounding).is_negative:
+                raise FockbloqsError(
+                    f"below={self.below} is under {floor}, and the block encoding shows that H has "
+                    "no energy lower than that; raise the ceiling, which is in H's own units"
+                )
+
+    def _on(self, block: HamiltonianEncoding) -> "PhaseEstimation":
+        """This estimation on a block that is no finer than it need be."""
+        first = attrs.evolve(self, block=block)
+        eps = first._block_eps[0]
+        return attrs.evolve(self, block=attrs.evolve(block, eps=eps))  # type: ignore[misc]
+
     @cached_property
     def walk(self) -> Walk:
-        """The walk that is run: that of `block`, at the error that this precision needs."""
-        return Walk(arguments.tightened(self.block, _BLOCK_SHARE * self.precision))
+        """The walk that is run: that of `block`, at the error that makes the whole cheapest."""
+        blocks = dict.fromkeys(arguments.tightened(self.block, eps) for eps in self._block_eps)
+
+        def price(walk: Walk) -> float:
+            steps = self._slope(walk.block) / (self.precision - self._shift(walk.block))
+            return t_gates(tally(walk), self._budget, steps)
+
+        walks = [Walk(block) for block in blocks]
+        return walks[0] if len(walks) == 1 else min(walks, key=price)
 
     @property
     def errors(self) -> dict[str, Real]:
-        """Bounds on the parts of the error in the energy, which add up to `precision` at most."""
-        return {"block": self.walk.block.eps, "phase": (1 - _BLOCK_SHARE) * self.precision}
+        """Bounds on the parts of the error in an energy under the ceiling, `precision` at most."""
+        shift = self._shift(self.walk.block)
+        rest = (
+            (1 - _BLOCK_SHARES[0]) * self.precision if self._is_symbolic else self.precision - shift
+        )
+        return {"block": shift, "phase": rest}
 
     @property
     def walk_steps(self) -> Size:
         """How often the block encoding is applied."""
-        return ceil(self._window.length / 2) if self._is_symbolic else self._window.length // 2
+        length = self._window.length
+        return ceil(length / 2) if is_symbolic(length) else length // 2
 
     @property
     def hamiltonian(self) -> Hamiltonian:
@@ -85,120 +135,106 @@ class PhaseEstimation(DescribedBloq):
 
     def energy(self, outcome: ArrayLike) -> Any:
         """The energy, with its sign and offset, for a value of `phase` or an array of them."""
-        if self._is_symbolic:
-            raise FockbloqsError("an outcome has an energy only if the sizes are numbers")
+        self._require_numbers()
         turns = np.asarray(outcome, float) / 2 ** self.widths["phase"]
         if not np.all((turns >= 0) & (turns < 1)):
             raise FockbloqsError(
                 f"{outcome!r:.80} does not fit the {self.widths['phase']} qubits of phase"
             )
-        return self.walk.block.offset + self.walk.block.alpha * np.cos(2 * math.pi * turns)
+        return self.walk.block.energy(2 * math.pi * turns)
+
+    def error_bar(self, energy: ArrayLike) -> Any:
+        """How far the eigenvalue may be from what `energy` gave, at the same confidence.
+
+        It is `precision` up to the ceiling, and grows above it. Takes a number or an array.
+        """
+        self._require_numbers()
+        block = self.walk.block
+        cosine = (np.asarray(energy, float) - block.offset) / block.alpha
+        if not np.all(np.abs(cosine) <= 1 + 1e-9):
+            raise FockbloqsError(
+                f"no outcome has the energy {energy!r:.80}; pass the result of energy(outcome)"
+            )
+        reach, shift = self._window.tolerance, block.eps
+        if block.error_is_unitary:
+            reach, shift = reach + 2 * math.asin(min(1, block.eps / block.alpha / 2)), 0
+        angle = np.arccos(np.abs(cosine).clip(max=1))  # The side towards the middle is the steeper.
+        moved = 2 * block.alpha * np.sin(angle + reach / 2) * math.sin(reach / 2)
+        moved = np.where(
+            angle + reach / 2 < math.pi / 2, moved, 2 * block.alpha * math.sin(reach / 2)
+        )
+        is_above = np.asarray(energy) > (math.inf if self.below is None else self.below)
+        return np.maximum(self.precision, is_above * (moved + shift))
+
+    def _slope(self, block: HamiltonianEncoding) -> Real:
+        """The most that an energy under the ceiling moves for each radian of its eigenphase.
+
+        An energy `gap` above the floor has the eigenphase π − φ, with sin²(φ/2) = gap/2·alpha.
+        Between two energies the slope is alpha·sin φ at the mean of their φ.
+        """
+        if self.below is None:
+            return block.alpha
+        span, gap = 2 * block.alpha, self.below - (block.offset - block.alpha)
+        if is_symbolic(span, gap, self.precision):
+            high = smallest(gap + self.precision, block.alpha)
+            return sqrt(high * (span - high))
+        low, high = (max(gap, 0) + share * self.precision for share in (_BLOCK_SHARES[0], 1))
+        if high >= block.alpha:
+            return block.alpha
+        return (math.sqrt(high * (span - low)) + math.sqrt(low * (span - high))) / 2
+
+    def _sensitivity(self, block: HamiltonianEncoding) -> Real:
+        """The part of the block's eps that reaches an energy under the ceiling."""
+        is_damped = block.error_is_unitary and self.below is not None
+        return self._slope(block) / block.alpha if is_damped else 1
+
+    def _shift(self, block: HamiltonianEncoding) -> Real:
+        return block.eps * self._sensitivity(block)
+
+    @property
+    def _block_eps(self) -> list[Real]:
+        """The errors that are tried for the block. Formulas take the dearest."""
+        shares = _BLOCK_SHARES[-1:] if self._is_symbolic else _BLOCK_SHARES
+        return [share * self.precision / self._sensitivity(self.block) for share in shares]
+
+    @property
+    def _queries(self) -> Real:
+        return self._slope(self.block) / self.precision
+
+    @property
+    def _budget(self) -> float:
+        return math.sqrt(1 - self.confidence)
 
     @cached_property
     def _window(self) -> Window:
         failure = (1 - self.confidence) * (1 - _WINDOW_SHARE) ** 2
-        return window_for(self.errors["phase"] / self.walk.block.alpha, failure)
+        return window_for(self.errors["phase"] / self._slope(self.walk.block), failure)
 
-    @property
+    @cached_property
     def _is_symbolic(self) -> bool:
-        return is_symbolic(self._window.length)
+        return self.hamiltonian.is_symbolic or is_symbolic(self._queries, self.block.eps)
+
+    def _require_numbers(self) -> None:
+        if is_symbolic(self._window.length, self.block.offset):
+            raise FockbloqsError("an outcome has an energy only if the sizes are numbers")
 
     @property
     def widths(self) -> dict[str, Size]:
-        return {"phase": self._window.outcome_bits, **self.walk.widths}
+        block = self.walk.block
+        return {
+            "phase": self._window.outcome_bits,
+            "system": block.system_bitsize,
+            "ancilla": block.ancilla_bitsize,
+        }
 
     def build(self, c: Builder, phase: Wires, system: Wires, ancilla: Wires) -> None:
         window = self._window
-        levels = bits_for(window.stairs)
-        power = phase[: window.stair_bits + levels]
-        bits = angle_bits(_WINDOW_SHARE * math.sqrt(1 - self.confidence) / levels)
+        levels, power = bits_for(window.stairs), phase[: bits_for(window.length)]
+        bits = angle_bits(_WINDOW_SHARE * self._budget / levels)
         c.add(PrepareState((window,), bits, conditional=False), x=power[window.stair_bits :])
         for i in c.range(window.stair_bits):
             c.h(power[i])
         steps = WalkPower(self.walk.block, self.walk_steps, power.width)
-        c.add(steps, power=power, system=system, ancilla=ancilla)
+        with prepared_gradient(c, steps.gradient_bits):
+            c.add(steps, power=power, system=system, ancilla=ancilla)
         c.add(FourierTransform(phase.width), x=phase)
-
-    def __str__(self) -> str:
-        return "PhaseEstimation"
-
-
-@attrs.frozen(cache_hash=True)
-class WalkPower(DescribedBloq):
-    """|k⟩ ⊗ W^(steps − 1 − k) for k < 2·steps, from `steps` applications of U, one controlled.
-
-    U is its own inverse, so leaving out one reflection turns the steps before it into W†.
-    """
-
-    block: HamiltonianEncoding
-    steps: Size
-    bits: Size
-
-    @property
-    def widths(self) -> dict[str, Size]:
-        return {"power": self.bits, **self.block.widths}
-
-    def build(self, c: Builder, power: Wires, system: Wires, ancilla: Wires) -> None:
-        self._build(c, None, power, system, ancilla)
-
-    def build_controlled(self, c: Builder, control: Wire, /, **registers: Wires) -> None:
-        self._build(c, control, **registers)
-
-    def _build(
-        self, c: Builder, control: Control, power: Wires, system: Wires, ancilla: Wires
-    ) -> None:
-        """The search for the turning point needs no control."""
-        odd, turning_point = power[0], power[1:]
-        reflect_unless = Reflect(ancilla.width).controlled(CtrlSpec(cvs=0))
-        with c.controlled(control), c.controlled(odd):
-            c.add(Walk(self.block).adjoint(), system=system, ancilla=ancilla)
-        earlier = c.qubit()
-
-        def mark_earlier() -> None:
-            with c.record() as test:
-                last = integers.equals_constant(c, turning_point, self.steps - 1)
-            c.x(earlier, last)
-            c.x(earlier)
-            c.undo(test)
-
-        mark_earlier()
-        for _, here in each_value(c, turning_point, self.steps - 1, earlier):
-            with c.controlled(control):
-                c.add(reflect_unless, ctrl=here, ancilla=ancilla)
-                c.add(self.block, system=system, ancilla=ancilla)
-        with c.controlled(control), c.controlled(earlier):
-            c.add(Reflect(ancilla.width), ancilla=ancilla)
-        mark_earlier()
-        c.free(earlier)
-
-    def __str__(self) -> str:
-        return "WalkPower"
-
-
-@attrs.frozen(cache_hash=True)
-class FourierTransform(DescribedBloq):
-    """|x⟩ → Σ exp(2πi·xy/2ⁿ)|y⟩/√2ⁿ. Qualtran's `QFTTextBook` undercounts at a symbolic odd n.
-
-    Qubits more than 36 apart are not coupled, which is an error below n·5e-11.
-    """
-
-    width: Size
-
-    @property
-    def widths(self) -> dict[str, Size]:
-        return {"x": self.width}
-
-    def build(self, c: Builder, x: Wires) -> None:
-        n = x.width
-        if is_symbolic(n):  # Neighbours take an S gate, and those two apart a T gate.
-            c.bound(toffoli=n * (n - 1) / 2, t=n - 2, rotations=(n - 2) * (n - 3) / 2, scratch=1)
-            return
-        for i in reversed(range(n)):
-            c.h(x[i])
-            for j in range(max(0, i - 36), i):
-                c.phase(math.pi / 2 ** (i - j), x[i], x[j])
-        for i in range(n // 2):
-            c.swap(x[i], x[n - 1 - i])
-
-    def __str__(self) -> str:
-        return "FourierTransform"

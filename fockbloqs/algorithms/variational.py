@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
@@ -10,13 +11,16 @@ from typing import Any
 import attrs
 
 from fockbloqs.algorithms import arguments
-from fockbloqs.algorithms.evolution import TimeEvolution
+from fockbloqs.algorithms.cheapest import cheapest, is_choice
+from fockbloqs.algorithms.evolution import EvolutionSteps, TimeEvolution
 from fockbloqs.algorithms.states import PrepareFockState, Superposition, superposition
+from fockbloqs.algorithms.task import Task, option
 from fockbloqs.arguments import positive, real, require_real
 from fockbloqs.arithmetic import integers
-from fockbloqs.building import Builder, DescribedBloq, Wires
+from fockbloqs.arithmetic.phase_gradient import prepared_gradient
+from fockbloqs.building import Builder, Wires
 from fockbloqs.errors import FockbloqsError
-from fockbloqs.qubitization.base import HamiltonianEncoding, require_block
+from fockbloqs.qubitization.base import HamiltonianEncoding
 from fockbloqs.sizes import Real, Size, ceil, is_symbolic, largest
 from fockbloqs.theory import Hamiltonian, Interaction
 from fockbloqs.theory.interaction import Formula
@@ -38,8 +42,8 @@ def _generators(values: Any) -> tuple[Hamiltonian, ...] | None:
     return generators
 
 
-@attrs.frozen(cache_hash=True)
-class VariationalEnergy(DescribedBloq):
+@attrs.frozen(cache_hash=True, repr=False)
+class VariationalEnergy(Task):
     """One sample of ⟨ψ|H|ψ⟩, for |ψ⟩ = ⋯ exp(−iθ₂G₂)·exp(−iθ₁G₁)|reference⟩.
 
     After the ansatz comes a Hadamard test of one controlled U, which with the sparse method is six
@@ -48,10 +52,12 @@ class VariationalEnergy(DescribedBloq):
 
     Args:
         block: H, from `block_encoding`. Its method serves for the generators too.
+            For a `Hamiltonian`, the block is chosen whose shots take the fewest T gates in all.
         reference: A `FockState`, or a dict from such to amplitudes.
         angles: θ. They go round the generators in turn, so more angles make more layers.
         generators: G. By default H's terms, each with its adjoint, those of most legs first.
         eps: The bias allowed in the energy, apart from shot noise.
+        method, rotations: With a Hamiltonian, fix one of these and choose only the other.
 
     Registers:
         sign: Starts at zero, and receives the sample.
@@ -62,7 +68,7 @@ class VariationalEnergy(DescribedBloq):
         Kirby and Love, Variational quantum eigensolvers for sparse Hamiltonians, arXiv:2012.07171.
     """
 
-    block: HamiltonianEncoding = attrs.field(validator=require_block)
+    block: HamiltonianEncoding
     reference: Superposition = attrs.field(converter=superposition)
     angles: tuple[Real, ...] = attrs.field(
         default=(),
@@ -75,8 +81,14 @@ class VariationalEnergy(DescribedBloq):
     eps: Real = attrs.field(
         default=1e-3, converter=arguments.number, validator=positive, kw_only=True
     )
+    _method: str | None = option("method")
+    _rotations: str | None = option("rotations")
 
     def __attrs_post_init__(self) -> None:
+        block: Any = self.block
+        if is_choice(self, block):
+            block = cheapest(self, block, self.eps / 2, lambda b: attrs.evolve(self, block=b)).block
+        self._settle(block=block)
         PrepareFockState(self.hamiltonian, self.reference)  # Checks it against the sector.
         if self.generators is None:
             object.__setattr__(self, "generators", _hermitian_parts(self.hamiltonian))
@@ -114,6 +126,19 @@ class VariationalEnergy(DescribedBloq):
         return ceil((self.measured.alpha / precision) ** 2)
 
     @property
+    def _queries(self) -> Real:
+        return self.measured.alpha**2 * (1 + sum(e._queries for e in self.evolutions))
+
+    @property
+    def _budget(self) -> Real:
+        return self.eps / (2 * self.measured.alpha)
+
+    @property
+    def _price(self) -> float:
+        """The shots grow as alpha²."""
+        return self.measured.alpha**2 * super()._price
+
+    @property
     def widths(self) -> dict[str, Size]:
         parts = [self.measured, *self.evolutions]
         return {
@@ -125,21 +150,21 @@ class VariationalEnergy(DescribedBloq):
 
     def build(self, c: Builder, sign: Wires, failed: Wires, system: Wires, ancilla: Wires) -> None:
         c.add(PrepareFockState(self.hamiltonian, self.reference), system=system)
-        for number, evolution in enumerate(self.evolutions):
-            used = ancilla[: evolution.ancilla_bitsize]
-            c.add(evolution, system=system, ancilla=used)
-            with c.record() as test:
-                success = integers.is_zero(c, used)
-            c.x(failed[number], success)
-            c.x(failed[number])
-            c.undo(test)
-        c.h(sign[0])
-        with c.controlled(sign[0]):
-            c.add(self.measured, system=system, ancilla=ancilla[: self.measured.ancilla_bitsize])
-        c.h(sign[0])
-
-    def __str__(self) -> str:
-        return "VariationalEnergy"
+        ansatz = [EvolutionSteps(evolution) for evolution in self.evolutions]
+        with prepared_gradient(c, largest(*(p.gradient_bits for p in (self.measured, *ansatz)))):
+            for number, steps in enumerate(ansatz):
+                used = ancilla[: steps.evolution.ancilla_bitsize]
+                c.add(steps, system=system, ancilla=used)
+                with c.record() as test:
+                    success = integers.is_zero(c, used)
+                c.x(failed[number], success)
+                c.x(failed[number])
+                c.undo(test)
+            c.h(sign[0])
+            with c.controlled(sign[0]):
+                used = ancilla[: self.measured.ancilla_bitsize]
+                c.add(self.measured, system=system, ancilla=used)
+            c.h(sign[0])
 
 
 @lru_cache(maxsize=256)
@@ -160,8 +185,11 @@ def _hermitian_parts(h: Hamiltonian) -> tuple[Hamiltonian, ...]:
         if _may_act(h, term):
             formula = Formula(term.legs, term.coefficient)
             sides = frozenset((term.outgoing, term.incoming))
-            parts[sides].append(Interaction(term.outgoing, term.incoming, formula))
-    return tuple(attrs.evolve(h, interactions=part) for part in parts.values()) or (h,)
+            parts[sides].append(
+                Interaction(term.outgoing, term.incoming, formula, conserves=term.conserves)
+            )
+    with warnings.catch_warnings(action="ignore"):  # Whatever they would say was said of H.
+        return tuple(attrs.evolve(h, interactions=part) for part in parts.values()) or (h,)
 
 
 def _may_act(h: Hamiltonian, term: Term) -> bool:

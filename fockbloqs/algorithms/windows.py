@@ -16,8 +16,11 @@ import scipy.optimize
 from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic, largest, log2
 from fockbloqs.tables import Table
 
-PADDING_BITS = 3
-"""Qubits of the Fourier transform beyond the window's, which make its outcomes finer."""
+_PADDINGS = (3, 4, 5)
+"""Qubits of the Fourier transform beyond the window's. Finer outcomes allow a shorter window."""
+
+_STAIRS = 128
+"""A long window has between this many stairs and twice as many, or more at a high confidence."""
 
 _OFFSETS = 16
 """How many places between two outcomes are tried for the phase, besides the edges of the band."""
@@ -25,26 +28,29 @@ _OFFSETS = 16
 
 @attrs.frozen(cache_hash=True)
 class Window(Table):
-    """A table of `stairs` amplitudes, each of which is repeated 2**`stair_bits` times.
+    """`length` amplitudes, as a table of stairs that each stand for 2**`stair_bits` of them.
 
     `tolerance` is the error in the phase, in radians, for which it is shaped.
     """
 
-    stairs: Size
+    length: Size
     stair_bits: Size
     tolerance: Real
+    padding: int
 
     @property
     def shape(self) -> tuple[Size, ...]:
         return (self.stairs,)
 
     @property
-    def length(self) -> Size:
-        return self.stairs * 2**self.stair_bits
+    def stairs(self) -> Size:
+        if is_symbolic(self.length):
+            return ceil(self.length / 2**self.stair_bits)
+        return self.length >> self.stair_bits
 
     @property
     def outcome_bits(self) -> Size:
-        return bits_for(self.stairs) + self.stair_bits + PADDING_BITS
+        return bits_for(self.length) + self.padding
 
     def values(self) -> np.ndarray:
         return _slepian(self.stairs, self.tolerance * 2**self.stair_bits)
@@ -67,19 +73,21 @@ class Window(Table):
 def window_for(tolerance: Real, failure: float) -> Window:
     """A window of even length whose chance to miss by over `tolerance` is below `failure`."""
     width = _bandwidth(failure)
-    fewest = max(32, math.ceil(math.sqrt(2 * width / failure)))  # Then stairs add about a tenth.
+    fewest = max(_STAIRS, math.ceil(math.sqrt(8 * width / failure)))  # Stairs add little failure.
     if is_symbolic(tolerance):
-        length = (2.13 + 0.6 * failure) * width / tolerance  # Fitted above the search below.
+        length = 2 * ceil((1.025 + 0.08 * failure) * width / tolerance)  # Fitted above the search.
         stair_bits = largest(0, ceil(log2(length / fewest)) - 1)
-        return Window(2 * ceil(length / 2 ** (stair_bits + 1)), stair_bits, tolerance)
+        return Window(length, stair_bits, tolerance, _PADDINGS[-1])
     tolerance = min(tolerance, 1.0)
     length = 2 * math.ceil(width / tolerance)
     while True:
         stair_bits = max(0, bits_for(-(-length // fewest)) - 1)
-        window = Window(-(-length >> stair_bits), stair_bits, tolerance)
-        if window.failure() <= failure:
-            return window
-        length = window.length + 2 * (1 + window.length // 200)
+        length = -(-length >> stair_bits) << stair_bits
+        for padding in _PADDINGS:
+            window = Window(length, stair_bits, tolerance, padding)
+            if window.failure() <= failure:
+                return window
+        length += 2 * (1 + length // 1000)
 
 
 @cache

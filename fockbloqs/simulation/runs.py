@@ -109,11 +109,10 @@ def energy_distribution(
         chances = walks.outcome_chances(estimation, vector)
     else:
         out = _run_gates(estimation, vector)
-        chances = np.bincount(out["phase"], np.abs(out.amplitudes) ** 2, size)
-    outcomes = np.arange(size)
-    folded = np.bincount(np.minimum(outcomes, size - outcomes), chances)[::-1]
-    energies = estimation.energy(outcomes[size // 2 :: -1])
-    return EnergyDistribution(energies, folded / folded.sum(), path)
+        folded = np.minimum(out["phase"], size - out["phase"])
+        chances = np.bincount(folded, np.abs(out.amplitudes) ** 2, size // 2 + 1)
+    energies = estimation.energy(np.arange(size // 2, -1, -1))
+    return EnergyDistribution(energies, chances[::-1] / chances.sum(), path)
 
 
 def vector_of(h: Hamiltonian, state: Any) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from fockbloqs.algorithms import DysonSeries, PhaseEstimation, TimeEvolution
 from fockbloqs.algorithms.signal_processing import response
@@ -20,7 +21,7 @@ from fockbloqs.simulation.blocks import block_matrix
 
 PATHS = ("gates", "walk")
 
-MAX_OUTCOME_BITS = 24
+MAX_OUTCOME_BITS = 26
 """The widest phase register whose distribution is worked out."""
 MAX_DYSON_CELLS = 10**6
 """The most cells, over all segments, of a Dyson series that is summed."""
@@ -69,7 +70,7 @@ def evolved(evolution: TimeEvolution, vector: np.ndarray) -> np.ndarray:
 
 
 def outcome_chances(estimation: PhaseEstimation, vector: np.ndarray) -> np.ndarray:
-    """The probability of each value of `phase`."""
+    """The probability of each value of `phase` up to half a turn, together with its negative."""
     window = estimation._window
     if window.outcome_bits > MAX_OUTCOME_BITS:
         raise LimitError(
@@ -83,7 +84,9 @@ def outcome_chances(estimation: PhaseEstimation, vector: np.ndarray) -> np.ndarr
     # The transform of the register's density matrix, whose diagonals these two factors sum.
     overlaps = sum(w * np.cos(angle * powers) for angle, w in zip(angles, weights, strict=True))
     correlation = np.fft.irfft(np.abs(np.fft.rfft(amplitudes, 2 * len(powers))) ** 2)[powers]
-    return np.maximum(np.fft.hfft(overlaps * correlation, size) / size, 0)
+    chances = scipy.fft.dct(overlaps * correlation, type=1, n=size // 2 + 1) / size
+    chances[1:-1] *= 2
+    return np.maximum(chances, 0, out=chances)
 
 
 def driven(series: DysonSeries, vector: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from qualtran.resource_counting import QECGatesCost, get_cost_value
 from two_levels import two_levels
 
 import fockbloqs as fb
-from fockbloqs.algorithms.phase_estimation import FourierTransform
+from fockbloqs.algorithms.phase_register import FourierTransform
 from fockbloqs.circuits import flatten
 
 H = two_levels()

@@ -263,6 +263,6 @@ def test_bad_input():
         with pytest.raises(FockbloqsError, match=message):
             fb.DysonSeries(terms, time)
     with pytest.raises(TypeError, match="needs the result of block_encoding"):
-        fb.DysonSeries([(SPLITTING, 1)], 1)
+        fb.DysonSeries([(SPLITTING.encoding, 1)], 1)
     with pytest.raises(TheoryError, match="same encoding and sector"):
         fb.DysonSeries([(block, 1), (fb.block_encoding(fb.models.phi4_light_front(3)), 1)], 1)

@@ -125,7 +125,7 @@ def test_bad_input():
     h = fb.models.phi4_light_front(3)
     block = fb.block_encoding(h)
     with pytest.raises(TypeError, match="needs the result of block_encoding"):
-        fb.TimeEvolution(h, 1.0)
+        fb.TimeEvolution(fb.Walk(block), 1.0)
     for time in (math.nan, math.inf, 1j, "2", None, True):
         with pytest.raises(FockbloqsError, match="time must be a finite real"):
             fb.TimeEvolution(block, time)

@@ -5,18 +5,14 @@ import pytest
 import sympy
 from gates import assert_cost_matches_gates, unitary
 from qualtran.testing import assert_valid_bloq_decomposition
-from two_levels import assert_formula_bounds_count, two_levels
+from two_levels import assert_formula_bounds_count, chance_near, two_levels
 
 import fockbloqs as fb
-from fockbloqs.algorithms.phase_estimation import FourierTransform, WalkPower
+from fockbloqs.algorithms.phase_register import FourierTransform, WalkPower
 from fockbloqs.algorithms.windows import window_for
 from fockbloqs.building.described import tally
 from fockbloqs.errors import FockbloqsError, LimitError
 from fockbloqs.simulation import energy_distribution, simulate
-
-
-def chance_near(distribution, energy, precision):
-    return distribution.probabilities[np.abs(distribution.energies - energy) <= precision].sum()
 
 
 @pytest.mark.parametrize(
@@ -69,16 +65,19 @@ def test_window_meets_its_confidence_at_every_phase(tolerance, failure):
         assert chances[np.abs(outcomes - phase) > tolerance].sum() <= failure
 
 
-def test_walk_power_gives_each_power_of_the_walk():
+@pytest.mark.parametrize(("steps", "powers"), [(1, [0, 1]), (3, range(6)), (18, [0, 31, 32, 35])])
+def test_walk_power_gives_each_power_of_the_walk(steps, powers):
     h = two_levels()
-    block, steps = fb.block_encoding(h), 3
+    block = fb.block_encoding(h)
+    bloq = WalkPower(block, steps, (2 * steps - 1).bit_length())
+    assert_cost_matches_gates(bloq)
     start = {"system": h.encoding.encode(h.basis()[0])}
-    for k in range(2 * steps):
+    for k in powers:
         wanted, power = simulate(fb.TimeEvolution(block, 0), start), steps - 1 - k
         for _ in range(abs(power)):
             walk = fb.Walk(block) if power > 0 else fb.Walk(block).adjoint()
             wanted = simulate(walk, wanted.registers, amplitudes=wanted.amplitudes)
-        found = simulate(WalkPower(block, steps, 3), {"power": k, **start}).as_dict()
+        found = simulate(bloq, {"power": k, **start}).as_dict()
         assert found == pytest.approx({(k, *key): a for key, a in wanted.as_dict().items()})
 
 
@@ -116,10 +115,10 @@ def test_fourier_transform(width):
 def test_cost_at_any_scale():
     block = fb.block_encoding(fb.models.phi4_light_front(16))
     estimation = fb.PhaseEstimation(block, 1e-12)
-    assert 2.56 < estimation.walk_steps * 1e-12 / block.alpha < 2.85
+    assert 2.56 < estimation.walk_steps * 1e-12 / block.alpha < 2.72
     cost, step = fb.estimate(estimation), fb.estimate(estimation.walk)
-    assert cost.toffoli / estimation.walk_steps == pytest.approx(step.toffoli + 1, rel=1e-9)
-    assert cost.qubits <= step.qubits + 2 * estimation.widths["phase"]
+    assert cost.toffoli / estimation.walk_steps == pytest.approx(step.toffoli + 10, abs=2)
+    assert cost.qubits <= step.qubits + estimation.widths["phase"] + 1
 
 
 def test_symbolic_precision():
