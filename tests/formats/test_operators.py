@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import openfermion as of
 import pytest
 from theories import H2_ENERGIES, h2, random_theory
 
+import fockbloqs as fb
 from fockbloqs import models
 from fockbloqs.errors import FockbloqsError, LimitError, TheoryError
 from fockbloqs.formats import from_openfermion, to_openfermion
@@ -55,6 +57,51 @@ def test_round_trips():
     h = random_theory(3)
     copy = from_openfermion(to_openfermion(h), max_modes=h.encoding.max_modes)
     np.testing.assert_allclose(copy.matrix().toarray(), h.matrix().toarray(), atol=1e-12)
+
+
+def on_basis(h, operator, modes):
+    """OpenFermion's matrix of a FermionOperator, between the states of h."""
+    rows = [sum(1 << len(modes) - 1 - modes.index((s, k)) for s, k, _ in x) for x in h.basis()]
+    return of.get_sparse_operator(operator, len(modes))[rows][:, rows].toarray()
+
+
+def test_lists_of_modes_caps_squares_and_potentials():
+    b, d = fb.Species("b", fermion=True), fb.Species("d", fermion=True)
+    encoding = fb.Encoding(
+        (b, d),
+        {"b": ((-2, 2),), "d": ((0, 1),)},
+        modes={"b": [-2, 0, 1]},
+        caps=[fb.Cap({"b": abs, "d": 1}, 3)],
+        max_particles=3,
+    )
+    parts = fb.Interaction(b, b, lambda k, p: 1 + k), fb.Interaction((), (d, b), 0.5)
+    potential = fb.Interaction(b, b, lambda k, p: 1 / (1 + (k - p) ** 2), conserves=False)
+    h = fb.Hamiltonian(encoding, [fb.SumOfSquares(parts, lambda q: 1 + q**2), potential])
+
+    modes = [("b", -2), ("b", 0), ("b", 1), ("d", 0), ("d", 1)]
+    pairs = [(i, j, modes[i][1], modes[j][1]) for i in range(5) for j in range(3)]
+    expected = of.FermionOperator()
+    for q in range(-4, 5):
+        current = of.FermionOperator()
+        for i, j, k, p in pairs:
+            current += of.FermionOperator(f"{i}^ {j}", (1 + k) * (i < 3 and p - k == q))
+            current += of.FermionOperator(f"{i} {j}", 0.5 * (i >= 3 and p + k == q))
+        expected += (1 + q**2) * of.hermitian_conjugated(current) * current
+    for i, j, k, p in pairs[:9]:
+        expected += of.FermionOperator(f"{i}^ {j}", 1 / (1 + (k - p) ** 2))
+
+    operator = to_openfermion(h)
+    assert of.normal_ordered(operator - expected).induced_norm() < 1e-9
+    np.testing.assert_allclose(on_basis(h, operator, modes), h.matrix().toarray(), atol=1e-12)
+
+
+def test_a_nucleus_in_openfermion():
+    path = Path(__file__).parents[2] / "docs" / "examples" / "pairing.snt"
+    h = fb.load(path, protons=0, neutrons=2, M=None)
+    single = [fb.load(path, protons=n, neutrons=1 - n, M=None).basis() for n in (1, 0)]
+    modes = [(s, k) for states in single for ((s, k, _),) in states]
+    matrix = on_basis(h, to_openfermion(h), modes)
+    np.testing.assert_allclose(matrix, h.matrix().toarray(), atol=1e-12)
 
 
 @pytest.mark.parametrize(

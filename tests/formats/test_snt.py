@@ -6,6 +6,7 @@ import pytest
 
 import fockbloqs as fb
 from fockbloqs.errors import FormatError, LimitError, TheoryError
+from fockbloqs.qubitization.methods import METHODS
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "reference" / "shell_model"
 needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="no reference .snt files")
@@ -104,7 +105,7 @@ def test_pairing_in_one_shell_follows_seniority(load):
     assert sorted(set(levels)) == [-(4 - v) * (6 - v) / 4 for v in (0, 2, 4)]
 
 
-@pytest.mark.parametrize("method", ["factored", "sparse"])
+@pytest.mark.parametrize("method", METHODS)
 def test_the_block_from_the_gates(load, method):
     text = snt(TINY, one_body=[(1, 1, 1.5), (2, 2, -0.5)])
     h = load(text, protons=2, neutrons=1, parity=-1)

@@ -21,6 +21,7 @@ x = sympy.Symbol("x", real=True)
         ("phi4", {"K": 8, "coupling": "4*pi"}, lambda: fb.models.phi4_light_front(8, 1, 4 * np.pi)),
         ("phi4_transverse", {"K": 4}, lambda: transverse_phi4(4)),
         ("spin_flip", {}, spin_flip),
+        ("schwinger", {"K": 6}, lambda: fb.models.schwinger_light_front(6)),
         ("double_well", {"n": 3}, lambda: fb.models.bose_hubbard((2,), 3)),
     ],
 )
