@@ -16,7 +16,6 @@ from fockbloqs.tables import Listed, Table
 
 UNIFORM_ROUNDINGS = 1.5
 """The error of a uniform state whose angle is rounded, over the error of that angle."""
-_MOST_BLOCKS = 4  # One addition less than this costs about as much as three exact rotations.
 
 
 def _amplifying_angle(size: int) -> float:
@@ -55,22 +54,24 @@ def prepare_uniform(
 ) -> None:
     """Prepare the uniform state on 0..size−1, for the one (control, size) that applies, if any.
 
-    It is exact, unless it may be `rounded` and a phase gradient is in use. It is then within
-    `UNIFORM_ROUNDINGS` of the gradient's errors, and still exactly zero from `size` on.
+    It is exact, unless it may be `rounded` and a phase gradient makes that cheaper. It is then
+    within the error for which `angle_bits` gives the gradient's width, and zero from `size` on.
     """
     bits = c.gradient.width if rounded and c.gradient is not None else None
     if is_symbolic(*(size for _, size in choices)):
         _bound_uniform(c, choices)
         if bits is not None:
-            c.bound(t=2 * x.width * len(choices))
-            for _ in choices:
-                _prepare_in_blocks(c, x, 2**_MOST_BLOCKS - 1, x[0], bits)
+            _bound_blocks(c, x, len(choices), bits)
+        return
+    choices = [(control, int(size)) for control, size in choices]
+    places = {place for _, size in choices for place in _ones(size)[:-1]}
+    # An addition costs about as much as one of the rotations that the exact state takes.
+    if bits is not None and len(places) <= 1 + 2 * sum(n.bit_count() > 1 for _, n in choices):
+        _prepare_in_blocks(c, x, choices, bits)
         return
     amplified = []
     for control, size in choices:
-        if bits is not None and 1 < size.bit_count() <= _MOST_BLOCKS:
-            _prepare_in_blocks(c, x, size, control, bits)
-        elif size & (size - 1):
+        if size & (size - 1):
             amplified.append((control, size))
         else:
             for i in range(bits_for(size)):
@@ -93,29 +94,48 @@ def prepare_uniform(
     c.undo(settings)
 
 
-def _prepare_in_blocks(c: Builder, x: Wires, size: int, control: Control, bits: Size) -> None:
-    """Each binary one of the size is a block of values. Pick a block, and then spread over it.
+def _ones(size: int) -> list[int]:
+    """The places of the binary ones, from the top."""
+    return [i for i in reversed(range(size.bit_length())) if size >> i & 1]
+
+
+def _prepare_in_blocks(
+    c: Builder, x: Wires, choices: Sequence[tuple[Control, int]], bits: Size
+) -> None:
+    """Each binary one of a size is a block of values. Pick a block, and then spread over it.
 
     See Shukla and Vedula, Quantum Information Processing 23, 38 (2024).
     """
-    ones = [i for i in reversed(range(size.bit_length())) if size >> i & 1]
-    for before, place in zip([None, *ones], ones[:-1], strict=False):
-        with c.record() as turn:
-            rest = size % 2 ** (place + 1)
-            reached = c.conjunction(control, None if before is None else x[before])
-            theta = 2 * math.acos(math.sqrt(2**place / rest))
-            angle = rotations.constant_angle(c, theta, bits, reached)
-        rotations.ry(c, angle, x[place])
-        c.undo(turn)
-    for i in range(ones[-1]):
-        c.h(x[i], control)
-    for low, place in itertools.pairwise(reversed(ones)):
-        with c.record() as test:
-            c.x(x[place])
-            picked = c.conjunction(control, x[place])
-        for i in range(low, place):
-            c.h(x[i], picked)
-        c.undo(test)
+    for place in sorted({p for _, size in choices for p in _ones(size)[:-1]}, reverse=True):
+        flags, angles = [], []
+        with c.record() as reached:  # A qubit is one where its block was passed over.
+            for control, size in choices:
+                if place in _ones(size)[:-1]:
+                    above = [x[one] for one in _ones(size) if one > place]
+                    flags.append(c.conjunction(control, *above[-1:]))
+                    angles.append(2 * math.acos(math.sqrt(2**place / (size % 2 ** (place + 1)))))
+        rotations.ry(c, Angle(Wires(flags), tuple(angles), True, bits), x[place])
+        c.undo(reached)
+    for control, size in choices:
+        ones = _ones(size)[::-1]
+        for i in range(ones[0]):
+            c.h(x[i], control)
+        for low, place in itertools.pairwise(ones):
+            with c.record() as test:
+                c.x(x[place])
+                picked = c.conjunction(control, x[place])
+            for i in range(low, place):
+                c.h(x[i], picked)
+            c.undo(test)
+
+
+def _bound_blocks(c: Builder, x: Wires, count: int, bits: Size) -> None:
+    """The most that `_prepare_in_blocks` takes where it is chosen, for `count` choices."""
+    flags, places = c.allocate(count), 1 + 2 * count
+    c.bound(toffoli=2 * count * places, t=2 * count * x.width)
+    for _ in c.range(places):
+        rotations.rz(c, Angle(flags, (SOME_ANGLE,) * count, True, bits), x[0])
+    c.free(flags)
 
 
 def _bound_uniform(c: Builder, choices: Sequence[tuple[Control, Size]]) -> None:

@@ -128,6 +128,7 @@ def test_uniform_states_are_within_their_roundings():
             prepared(picked, 10, 32, select=1),
         ]
         assert np.linalg.norm(np.array(found) - expected, axis=1).max() <= error
+        assert np.linalg.norm(found[-1] - expected) <= error / UNIFORM_ROUNDINGS
         assert not found[-1][size:].any()
         assert prepared(picked, 10, 32)[0] == pytest.approx(1)
     assert_cost_matches_gates(WithGradient(picked, 10))
