@@ -98,6 +98,7 @@ def _sites(monomial: Monomial) -> tuple[tuple[Partner, ...], ...] | None:
     anchors = [x for x in legs.labels if x[:2] == (0, 0)]
     pivots, _ = solve(monomial.constraints, [x for x in legs.labels if x not in anchors], legs.size)
     values = {pivot.label: pivot.value for pivot in pivots} | {x: Index.of({x: 1}) for x in anchors}
+    values = {x: values.get(v.labels[0], v) if v.is_label else v for x, v in values.items()}
     busy = {label.axis for factor in monomial.factors for label in factor.labels}
     for constraint in monomial.constraints:
         axes = {label.axis for label in constraint.labels}

@@ -38,7 +38,7 @@ def fourier_channels(monomial: Monomial) -> Iterator[FourierChannel]:
         return
     # The index is the incoming label less the outgoing, and only the Hermitian part counts.
     phase, size = (monomial.constant, 1) if numeric else (1, monomial.constant)
-    band = Samples.of(np.fft.fftn(phase * factor.samples.values()).real)
+    band = Samples.of(np.fft.ifftn(phase * factor.samples.values(), norm="forward").real)
     labels = tuple(Index.of({Label(0, 0, index.labels[0].axis): 1}) for index in factor.indices)
     factors, fields = centred(legs.rooms[0], legs.sides[0][0], size, [Factor(band, labels)])
     none = Recipe((), ())

@@ -132,6 +132,8 @@ def with_identity_apart(monomial: Monomial) -> list[Monomial]:
     identity = normalised(legs, monomial.constant, monomial.constraints + _staying(legs), [factor])
     if identity is None:
         return [monomial]
+    if not is_symbolic(identity.constant):  # Only the Hermitian part counts.
+        identity = attrs.evolve(identity, constant=identity.constant.real)
     at_rest = sympy.And(*(sympy.Eq(argument(i), 0) for i in range(len(factor.indices))))
     moving = factor.samples.with_function(
         sympy.Piecewise((0, at_rest), (factor.samples.function, True))

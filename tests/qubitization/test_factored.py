@@ -7,7 +7,7 @@ import sympy
 from blocks import assert_own_inverse, error_of
 from gates import assert_cost_matches_gates, block_of
 from ladders import annihilate, as_state, occupations, partition_state, random_partition
-from theories import SMALL_MODELS, random_theory
+from theories import CAPPED_MODELS, SMALL_MODELS, random_theory
 
 import fockbloqs as fb
 from fockbloqs.circuits import flatten
@@ -110,7 +110,7 @@ SPECIAL = {
     "a constant": lambda: theory((a,), ((0, 1),), (1, 1), [((), (), 0.5)]),
 }
 RANDOM = {f"seed {n}": functools.partial(random_theory, n) for n in range(24) if n != 19}
-THEORIES = SMALL_MODELS | SPECIAL | RANDOM
+THEORIES = SMALL_MODELS | CAPPED_MODELS | SPECIAL | RANDOM
 
 
 @pytest.mark.parametrize("name", THEORIES)

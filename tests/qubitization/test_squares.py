@@ -9,13 +9,14 @@ import sympy
 from blocks import assert_own_inverse, error_of
 from gates import assert_cost_matches_gates, block_of
 from squares import random_squares
-from theories import SMALL_MODELS, random_theory, random_truncated_theory
+from theories import CAPPED_MODELS, SMALL_MODELS, random_theory, random_truncated_theory
 
 import fockbloqs as fb
 from fockbloqs import models
 
 THEORIES = {
     **SMALL_MODELS,
+    **CAPPED_MODELS,
     "phi4 without self-inertia": lambda: models.phi4_light_front(5, 0.3, 40, self_inertia=False),
     "phi4 at K=1": lambda: models.phi4_light_front(1),
     "attractive phi4": lambda: models.phi4_light_front(4, coupling=-3),
