@@ -8,6 +8,7 @@ import attrs
 from qualtran import Bloq
 
 from fockbloqs.algorithms import PhaseEstimation, VariationalEnergy
+from fockbloqs.algorithms.task import SYNTHESIS_SHARE, t_per_rotation
 from fockbloqs.arguments import require_choice
 from fockbloqs.costs.estimates import Estimate, estimate, require_bloq, unwrapped, wrapped_field
 from fockbloqs.costs.formulas import whole
@@ -16,8 +17,6 @@ from fockbloqs.errors import FockbloqsError
 from fockbloqs.qubitization.base import FockBlockEncoding
 from fockbloqs.sizes import Real, Size, ceil, is_symbolic, largest, log2
 
-SYNTHESIS_SHARE = 0.1
-"""The part of a bloq's own error budget that goes to synthesis."""
 DEFAULT_SYNTHESIS_ERROR = 1e-3
 """What synthesis may add to a bloq that has no budget to share."""
 
@@ -141,11 +140,6 @@ def t_count(
         bad = amplitude**2 + synthesis_error if mixed else (amplitude + synthesis_error) ** 2
         return attrs.evolve(cost, confidence=largest(0, 1 - bad))
     return cost
-
-
-def t_per_rotation(error: Real) -> Size:
-    """The T gates for a z rotation by a typical angle, to this error in the operator norm."""
-    return largest(0, ceil(3 * log2(1 / error))) + 4
 
 
 def _mixed_t_per_rotation(error: Real) -> Size:

@@ -129,9 +129,9 @@ def test_large_walks_need_no_table_basis_or_circuit(theory, method, monkeypatch)
     def refuse(*_):
         raise AssertionError("a count must list nothing")
 
-    def only_counting(self, *, counting):
+    def only_counting(self, adopt, *, counting):
         assert counting
-        start(self, counting=counting)
+        start(self, adopt, counting=counting)
 
     def one_leg_only(self):
         """alpha needs the norm of each leg's own factor."""
