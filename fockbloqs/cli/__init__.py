@@ -3,7 +3,9 @@
 import io
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from fockbloqs.errors import FockbloqsError
 
@@ -15,6 +17,7 @@ INTERRUPTED = 130
 CLOSED_PIPE = 141
 
 _STDOUT = 1
+_FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,13 +26,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return _run(list(sys.argv[1:] if arguments is None else arguments))
+        with _plain_warnings():
+            return _run(list(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
         _discard_output()
         return CLOSED_PIPE
-    except FockbloqsError as error:
+    except (FockbloqsError, Warning) as error:
         return _complain(str(error), MISTAKE)
     except MemoryError:
         return _complain("the machine ran out of memory; try a smaller case", MISTAKE)
@@ -58,6 +62,21 @@ def _run(arguments: list[str]) -> int:
         status = stop.exit_code
     sys.stdout.flush()
     return status or 0
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, as a line that names no source file."""
+    shown = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if str(message) not in shown and not issubclass(category, _FOR_PROGRAMMERS):
+            shown.add(str(message))
+            _complain(f"warning: {message}", 0)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def _complain(message: str, status: int) -> int:

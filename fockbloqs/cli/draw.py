@@ -22,16 +22,19 @@ def draw(
     ] = "score",
     depth: Annotated[int, Option(min=0, help="The levels of sub-bloqs to open.")] = 1,
     bloq: options.Bloq = None,
-    method: options.Method = "factored",
-    eps: options.Eps = "1e-3",
+    method: options.Method = None,
+    rotations: options.Rotations = None,
+    eps: options.Eps = None,
     coefficients: options.Coefficients = "auto",
     controlled: options.Controlled = False,
     time: options.Time = None,
     precision: options.Precision = None,
+    below: options.Below = None,
+    confidence: options.Confidence = None,
     json: options.Json = False,
 ) -> None:
     """Draw a circuit, its call graph, its costs or the theory's interactions."""
-    from fockbloqs.cli.inputs import Request, header, parse_bloq
+    from fockbloqs.cli.inputs import Request, header, parse_bloq, picked
     from fockbloqs.files import output_path
     from fockbloqs.progress import progress_bar
 
@@ -39,11 +42,14 @@ def draw(
     choice = parse_bloq(
         bloq=bloq,
         method=method,
+        rotations=rotations,
         eps=eps,
         coefficients=coefficients,
         controlled=controlled,
         time=time,
         precision=precision,
+        below=below,
+        confidence=confidence,
         symbols=True,
     )
     with progress_bar() as report:
@@ -51,8 +57,9 @@ def draw(
         from fockbloqs import drawing
 
         h = request.hamiltonian
-        drawing.draw(h if kind == "diagram" else choice.build(h), kind=kind, depth=depth, path=path)
+        subject, used = (h, choice) if kind == "diagram" else choice.settle(h)
+        drawing.draw(subject, kind=kind, depth=depth, path=path)
     if json:
-        request.print_json(header("draw") | {"path": path, "kind": kind, "depth": depth}, choice)
+        request.print_json(header("draw") | {"path": path, "kind": kind, "depth": depth}, used)
     else:
-        print(f"Wrote {path}")
+        print(f"Wrote {path}{'' if kind == 'diagram' else picked(choice, used)}")

@@ -1,5 +1,6 @@
 """The `export` command."""
 
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -21,17 +22,20 @@ def export(
         Option(metavar="NAME", help="qasm, cirq or qref. By default the file's ending decides."),
     ] = None,
     bloq: options.Bloq = None,
-    method: options.Method = "factored",
-    eps: options.Eps = "1e-3",
+    method: options.Method = None,
+    rotations: options.Rotations = None,
+    eps: options.Eps = None,
     coefficients: options.Coefficients = "auto",
     controlled: options.Controlled = False,
     time: options.Time = None,
     precision: options.Precision = None,
+    below: options.Below = None,
+    confidence: options.Confidence = None,
     json: options.Json = False,
 ) -> None:
     """Write a circuit as OpenQASM 3, Cirq JSON or QREF, with its register layout."""
     from fockbloqs.arguments import suggestion
-    from fockbloqs.cli.inputs import Request, header, parse_bloq
+    from fockbloqs.cli.inputs import Request, header, parse_bloq, picked
     from fockbloqs.errors import FockbloqsError
     from fockbloqs.files import output_path
     from fockbloqs.progress import progress_bar
@@ -43,11 +47,14 @@ def export(
     choice = parse_bloq(
         bloq=bloq,
         method=method,
+        rotations=rotations,
         eps=eps,
         coefficients=coefficients,
         controlled=controlled,
         time=time,
         precision=precision,
+        below=below,
+        confidence=confidence,
         symbols=True,
     )
     from fockbloqs.circuits import exporting
@@ -58,15 +65,17 @@ def export(
         )
     with progress_bar() as report:
         report("Writing out the circuit")
-        circuit = choice.build(request.hamiltonian)
+        circuit, used = choice.settle(request.hamiltonian)
         if path is None:
             text = exporting.FORMATS[format or "qasm"](circuit)
         else:
             exporting.export(circuit, path, format=format)
     if path is None:
         print(text, end="")
+        if choice.open_choices:
+            print(f"Wrote the circuit{picked(choice, used)}", file=sys.stderr)
     elif json:
         registers = {register.name: register.total_bits() for register in circuit.signature}
-        request.print_json(header("export") | {"path": path, "registers": registers}, choice)
+        request.print_json(header("export") | {"path": path, "registers": registers}, used)
     else:
-        print(f"Wrote {path}")
+        print(f"Wrote {path}{picked(choice, used)}")

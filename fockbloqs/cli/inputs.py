@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _POSITIVE = {"positive": True}
+_REAL = ("nuclei", "max_energy", "energy_unit")
+"""The parameters that are no integers, though their defaults do not show it."""
 
 
 @attrs.frozen
@@ -33,7 +35,9 @@ class Request:
         source, texts = parse_source(model), values.pairs(arguments)
         source.check_keys(texts)
         parameters = {
-            key: values.value(key, text, symbols=_assumptions(source, key) if symbols else None)
+            key: text
+            if takes_words(source, key)
+            else values.value(key, text, symbols=_assumptions(source, key) if symbols else None)
             for key, text in texts.items()
         }
         _require_one_meaning(parameters)
@@ -59,23 +63,36 @@ def parse_source(model: str) -> Source:
     return Source.of(model)
 
 
+def takes_words(source: Source, key: str) -> bool:
+    """Whether a parameter is text, as in basis=position."""
+    return isinstance(source.defaults.get(key), str)
+
+
 def parse_bloq(
     *,
-    eps: str,
+    eps: str | None,
     time: str | None = None,
     precision: str | None = None,
+    below: str | None = None,
     symbols: bool = False,
     **choices: Any,
 ) -> "BloqOptions":
-    texts = {"eps": eps, "time": time, "precision": precision}
+    texts = {"eps": eps, "time": time, "precision": precision, "below": below}
+    assumed = dict.fromkeys(texts, _POSITIVE) | {"below": {"real": True}}
     numbers = {
-        name: values.value(f"--{name}", text, symbols=_POSITIVE if symbols else None)
+        name: values.value(f"--{name}", text, symbols=assumed[name] if symbols else None)
         for name, text in texts.items()
         if text is not None
     }
     from fockbloqs.sweeps.bloq_options import BloqOptions
 
     return BloqOptions(**numbers, **choices)
+
+
+def picked(asked: "BloqOptions", used: "BloqOptions") -> str:
+    """What the algorithm chose, as a clause to end a line with."""
+    shown = ", ".join(f"{name}={getattr(used, name)}" for name in asked.open_choices)
+    return shown and f" (picked as the cheapest: {shown})"
 
 
 def header(kind: str) -> dict[str, Any]:
@@ -89,9 +106,9 @@ def print_json(result: dict[str, Any]) -> None:
 def _assumptions(source: Source, key: str) -> dict[str, bool]:
     """What a symbol may take for granted. A file does not say which parameters are sizes."""
     default = source.defaults.get(key)
-    if isinstance(source.origin, Path) or isinstance(default, float):
+    if isinstance(source.origin, Path) or isinstance(default, float) or key in _REAL:
         return _POSITIVE
-    if key in ("charge", "momentum"):
+    if key in ("charge", "momentum", "baryons"):
         return {"integer": True}
     return {"integer": True, "positive": True}
 
@@ -99,17 +116,26 @@ def _assumptions(source: Source, key: str) -> dict[str, bool]:
 def _require_one_meaning(parameters: dict[str, Any]) -> None:
     seen: dict[str, tuple[str, sympy.Symbol]] = {}
     for key, value in parameters.items():
-        for item in value if isinstance(value, tuple) else (value,):
-            if isinstance(item, sympy.Symbol):
-                other, symbol = seen.setdefault(item.name, (key, item))
-                if symbol != item:
-                    raise FockbloqsError(
-                        f"{item} cannot stand for both {other} and {key}, which are different "
-                        "kinds of number; give each its own symbol"
-                    )
+        for item in _symbols(value):
+            other, symbol = seen.setdefault(item.name, (key, item))
+            if symbol != item:
+                raise FockbloqsError(
+                    f"{item} cannot stand for both {other} and {key}, which are different "
+                    "kinds of number; give each its own symbol"
+                )
+
+
+def _symbols(value: Any) -> list[sympy.Symbol]:
+    if isinstance(value, tuple | dict):
+        items = value.values() if isinstance(value, dict) else value
+        return [symbol for item in items for symbol in _symbols(item)]
+    return [value] if isinstance(value, sympy.Symbol) else []
 
 
 def _as_typed(value: Any) -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{name}:{_as_typed(item)}" for name, item in value.items())
     if isinstance(value, tuple):
-        return ",".join(map(_as_typed, value))
+        items = [f"({_as_typed(v)})" if isinstance(v, tuple) else _as_typed(v) for v in value]
+        return ",".join(items) if len(items) > 1 else f"[{''.join(items)}]"
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)

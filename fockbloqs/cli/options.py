@@ -9,10 +9,14 @@ MODELS = (
     "phi4-equal-time",
     "yukawa-light-front",
     "yukawa-equal-time",
+    "schwinger-light-front",
+    "qcd-light-front",
     "free-boson",
     "free-fermion",
     "fermi-hubbard",
     "bose-hubbard",
+    "electron-gas",
+    "pionless",
 )
 """The keys of `models.BY_NAME`, which takes too long to import for the sake of --help."""
 
@@ -23,8 +27,8 @@ Model = Annotated[
     str,
     Argument(
         metavar="MODEL-or-FILE",
-        help=f"A TOML theory, an FCIDUMP file, an example such as example:h2, or one of "
-        f" {', '.join(MODELS)}.",
+        help=f"A TOML theory, an FCIDUMP file, a KSHELL .snt file, an example such as example:h2, "
+        f"or one of {', '.join(MODELS)}.",
         show_default=False,
     ),
 ]
@@ -32,7 +36,8 @@ Parameters = Annotated[
     list[str] | None,
     Argument(
         metavar="KEY=VALUE",
-        help="Parameters, such as K=6, K=9/2, shape=4x4, coupling=4*pi or antiperiodic=true.",
+        help="Parameters, such as K=6, K=9/2, shape=4x4, coupling=4*pi, antiperiodic=true, "
+        "basis=position or protons=4.",
         show_default=False,
     ),
 ]
@@ -49,16 +54,31 @@ Bloq = Annotated[
     ),
 ]
 Method = Annotated[
-    str,
+    str | None,
     Option(
-        metavar="NAME", help="The block encoding: factored or sparse.", rich_help_panel=_CIRCUIT
+        metavar="NAME",
+        help="The block encoding: factored (the default), squares or sparse. With --time or "
+        "--precision the default is auto, the cheapest.",
+        show_default=False,
+        rich_help_panel=_CIRCUIT,
+    ),
+]
+Rotations = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="direct (the default), or gradient to add angles into a phase gradient. With the "
+        "method auto the default is auto, the cheaper.",
+        show_default=False,
+        rich_help_panel=_CIRCUIT,
     ),
 ]
 Eps = Annotated[
-    str,
+    str | None,
     Option(
         metavar="NUMBER",
-        help="The error allowed in H, or with --time in exp(-iHt).",
+        help="The error allowed in H, or with --time in exp(-iHt); 1e-3.",
+        show_default=False,
         rich_help_panel=_CIRCUIT,
     ),
 ]
@@ -80,6 +100,18 @@ Time = Annotated[
 Precision = Annotated[
     str | None,
     Option(metavar="NUMBER", help="Measure an energy to this precision.", rich_help_panel=_CIRCUIT),
+]
+Below = Annotated[
+    str | None,
+    Option(
+        metavar="NUMBER",
+        help="Meet --precision only for energies up to this, in fewer steps.",
+        rich_help_panel=_CIRCUIT,
+    ),
+]
+Confidence = Annotated[
+    float | None,
+    Option(help="The chance of meeting --precision; 0.95.", rich_help_panel=_CIRCUIT),
 ]
 
 Columns = Annotated[

@@ -40,12 +40,15 @@ def sweep(
         str | None, Option("--y", metavar="COLUMNS", help="The results to plot, a panel each.")
     ] = None,
     bloq: options.Bloq = None,
-    method: options.Method = "factored",
-    eps: options.Eps = "1e-3",
+    method: options.Method = None,
+    rotations: options.Rotations = None,
+    eps: options.Eps = None,
     coefficients: options.Coefficients = "auto",
     controlled: options.Controlled = False,
     time: options.Time = None,
     precision: options.Precision = None,
+    below: options.Below = None,
+    confidence: options.Confidence = None,
     columns: options.Columns = None,
     squares: options.Squares = "auto",
     seed: options.Seed = 0,
@@ -65,16 +68,19 @@ def sweep(
     The circuit's options take lists too. Exits with status 1 if a point fails.
     """
     from fockbloqs.cli import values
-    from fockbloqs.cli.inputs import parse_source, print_json
+    from fockbloqs.cli.inputs import parse_source, print_json, takes_words
 
     source = parse_source(model)
-    axes = {key: values.values(key, text) for key, text in values.pairs(grid).items()}
+    axes = {
+        key: values.words(text) if takes_words(source, key) else values.values(key, text)
+        for key, text in values.pairs(grid).items()
+    }
     source.check_keys(axes)
-    numbers = {"eps": eps, "time": time, "precision": precision}
-    names = {"bloq": bloq, "method": method, "coefficients": coefficients}
+    numbers = {"eps": eps, "time": time, "precision": precision, "below": below}
+    names = {"bloq": bloq, "method": method, "rotations": rotations, "coefficients": coefficients}
     circuit: dict[str, Any] = {
         **{k: values.values(f"--{k}", text) for k, text in numbers.items() if text is not None},
-        **{k: list(map(str.strip, text.split(","))) for k, text in names.items() if text},
+        **{k: values.words(text) for k, text in names.items() if text},
     }
     if scheduler is not None and jobs is not None:
         raise FockbloqsError("--jobs counts local processes, so it cannot go with --scheduler")
@@ -85,14 +91,15 @@ def sweep(
 
     with _dask(scheduler) as executor:
         result = sweeps.sweep(
-            model,
+            source,
             axes,
             task="verify" if verify else "estimate",
             path=output,
             plot=plot,
             x=x,
-            y=None if y is None else list(map(str.strip, y.split(","))),
+            y=None if y is None else values.words(y),
             controlled=controlled,
+            confidence=confidence,
             **circuit,
             columns=columns,
             squares=squares,

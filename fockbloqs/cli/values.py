@@ -1,5 +1,6 @@
 """Read the values on a command line. They are parsed, and never run as Python."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -15,10 +16,13 @@ MAX_VALUES = 10_000
 """The most values in a range."""
 MAX_POWERS = 500
 """The most in a range that multiplies."""
+MAX_DEPTH = 32
+"""The most brackets inside each other."""
 
 _WORDS = {"true": True, "false": False, "none": None, "any": None}
 _NOT_SYMBOLS = ("pi", "inf", "infinity", "nan")
 _RANGE = re.compile(r"(?P<start>.+?)\.\.(?P<stop>[^:]+)(?::(?P<times>[x*])?(?P<step>.+))?")
+_NAMED = re.compile(r"""['"]?([^\s'":=()\[\]{}]+)['"]?\s*:\s*(.+)""")
 _SIZE = re.compile(r"([0-9]{1,18}(?:\.[0-9]+)?) ?(?:([KMGT])(?:i?B)?|B)?", re.IGNORECASE)
 
 
@@ -38,18 +42,33 @@ def pairs(arguments: Iterable[str] | None) -> dict[str, str]:
 
 
 def value(key: str, text: str, *, symbols: dict[str, bool] | None = None) -> Any:
-    """A number, a switch, None or a tuple. With `symbols`, a name is a symbol that assumes them."""
+    """A number, a switch, None, a tuple of values, or a mapping such as a:4,b:2.
+
+    With `symbols`, a name is a symbol that assumes them.
+    """
     text = text.strip()
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
     if re.fullmatch(r"[0-9]+(?:[x×][0-9]+)+", text):
         return tuple(number(key, side) for side in re.split("[x×]", text))
-    bare = text[1:-1] if text[:1] + text[-1:] in ("()", "[]") else text
-    for candidate in (text, bare):
-        if len(parts := _split(candidate)) > 1:
-            parts = parts[:-1] if not parts[-1] else parts
-            return tuple(_scalar(key, part, symbols) for part in parts)
+    if max(_depths(text), default=0) > MAX_DEPTH:
+        raise LimitError(f"{key} has brackets more than {MAX_DEPTH} deep; write it more simply")
+    enclosed = text[:1] + text[-1:] in ("()", "[]", "{}") and 0 not in _depths(text)[:-1]
+    parts = _split(text[1:-1] if enclosed else text)
+    is_tuple = len(parts) > 1 or enclosed and text[0] == "["
+    parts = parts[:-1] if is_tuple and not parts[-1] else parts
+    named = [match for part in parts if (match := _NAMED.fullmatch(part))]
+    if named and len(named) < len(parts):
+        raise FockbloqsError(f"{key}={text} names only some of its parts; write it as a:4,b:2")
+    if named:
+        texts = pairs(f"{match[1]}={match[2]}" for match in named)
+        return {name: _scalar(key, item, symbols) for name, item in texts.items()}
+    if is_tuple:
+        return tuple(value(key, part, symbols=symbols) for part in parts)
     return _scalar(key, text, symbols)
+
+
+def words(text: str) -> list[str]:
+    """A list of names, such as factored,sparse."""
+    return [word.strip() for word in text.split(",")]
 
 
 def _scalar(key: str, text: str, symbols: dict[str, bool] | None) -> Any:
@@ -126,11 +145,15 @@ def byte_count(text: str) -> int:
 
 def _split(text: str) -> list[str]:
     """The parts between the commas that are outside brackets."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
+    parts = [""]
+    for character, depth in zip(text, _depths(text), strict=True):
         if character == "," and depth == 0:
             parts.append("")
         else:
             parts[-1] += character
     return [part.strip() for part in parts]
+
+
+def _depths(text: str) -> list[int]:
+    """How many brackets are open after each character."""
+    return list(itertools.accumulate((c in "([{") - (c in ")]}") for c in text))

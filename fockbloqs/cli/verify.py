@@ -6,8 +6,9 @@ from fockbloqs.cli import options
 def verify(
     model: options.Model,
     parameters: options.Parameters = None,
-    method: options.Method = "factored",
-    eps: options.Eps = "1e-3",
+    method: options.Method = None,
+    rotations: options.Rotations = None,
+    eps: options.Eps = None,
     coefficients: options.Coefficients = "auto",
     controlled: options.Controlled = False,
     columns: options.Columns = None,
@@ -24,7 +25,13 @@ def verify(
     from fockbloqs.cli.values import byte_count
 
     request, memory = Request.parse(model, parameters), byte_count(max_bytes)
-    choice = parse_bloq(method=method, eps=eps, coefficients=coefficients, controlled=controlled)
+    choice = parse_bloq(
+        method=method,
+        rotations=rotations,
+        eps=eps,
+        coefficients=coefficients,
+        controlled=controlled,
+    )
 
     from fockbloqs import simulation
 

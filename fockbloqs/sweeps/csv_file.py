@@ -1,60 +1,142 @@
-"""The CSV file of a sweep, written a row at a time and read back to resume.
+"""The CSV file of a sweep, written a row at a time and read back in any version.
 
 Each row is one line, and ends with a checksum of its values. So a line that was torn is known, and
-so is a number that a spreadsheet has rounded; a file that was only saved in another style is read.
+so is a value that was edited; a file that was only saved again by another program is read.
+Version 2 added the columns `release` and `exact`.
 """
 
-import codecs
 import csv
-import io
+import itertools
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from fockbloqs.errors import FockbloqsError, FormatError, LimitError
 from fockbloqs.files import write_whole
-from fockbloqs.sweeps.grids import Row
+from fockbloqs.sweeps import cells
+from fockbloqs.sweeps.cells import from_cell, to_cell, to_line
+from fockbloqs.sweeps.columns import KNOWN, STAMPS, WHOLE, Row
+from fockbloqs.sweeps.grids import Grid
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 64 * 2**20
 
-_STAMPS = ("version", "sweep", "check")
-_DELIMITERS = ",;\t|"
-_WORDS = {"": None, "true": True, "false": False}
-_INTEGER = re.compile(r"[-+]?[0-9]{1,4000}")
-_DECIMAL = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_FIRST_RELEASE = "0.1.0"
+"""The one that wrote version 1, whose rows do not name it."""
+_INDEX = re.compile(r"|Unnamed: [0-9]+(\.[0-9]+)?")
+"""The names under which pandas and R save their own numbering of the rows."""
 _REMEDY = "name another file, or delete this one to start again"
 
 
-class SweepFile:
-    """The file of one sweep.
+@attrs.frozen
+class StoredRow:
+    """A line of the file.
 
-    Args:
-        path: The file.
-        inputs: The columns that tell points apart.
-        results: The columns that are computed, apart from `error`.
-        fingerprint: What every row of this sweep carries in its `sweep` column.
+    Attributes:
+        values: Its inputs, results and error.
+        release: The code that computed it.
+        fingerprint: Its `sweep` column.
+        intact: Whether its checksum holds.
+        annotated: Whether a cell lies outside the named columns.
     """
 
-    def __init__(
-        self, path: Path, inputs: Iterable[str], results: Iterable[str], fingerprint: str
-    ) -> None:
-        self.path, self.fingerprint = path, fingerprint
-        self.inputs, self.results = list(inputs), list(results)
-        self.columns = [*self.inputs, *self.results, "error"]
+    line: int
+    values: Row
+    release: str
+    fingerprint: Any
+    intact: bool
+    annotated: bool
+
+
+@attrs.frozen
+class StoredSweep:
+    """What a file holds, whichever release wrote it. A torn last line is left out.
+
+    Attributes:
+        columns: The inputs, the results and `error`.
+        added: The columns that someone has put after the checksum.
+    """
+
+    data: bytes = b""
+    columns: Sequence[str] = ()
+    added: Sequence[str] = ()
+    rows: Sequence[StoredRow] = ()
+
+    @classmethod
+    def read(cls, path: Path, names: Iterable[str] = ()) -> "StoredSweep":
+        """Read a file. A column that differs from one of `names` only in case takes that name."""
+        try:
+            with path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise FormatError(f"cannot read {path}: {error.strerror}") from None
+        if len(data) > MAX_BYTES:
+            raise LimitError(f"{path} is too large to be a sweep's file; name another")
+        every = list(enumerate(cells.split_lines(data), start=1))
+        lines = [(n, line) for n, line in every if line.strip(cells.DELIMITERS + ' "\xa0')]
+        if not lines:
+            return cls(data)
+        delimiter = max(cells.DELIMITERS, key=lines[0][1].count)
+        header = _header(path, _split(path, *lines[0], delimiter), [*KNOWN, *names])
+        own = [name for name in header if name and name not in STAMPS]
+        after = [name for name in header[header.index("check") + 1 :] if name]
+        added = [] if {*KNOWN, *names} & set(after) else after
+        columns, rows = [name for name in own if name not in added], []
+        for number, line in lines[1:]:
+            texts = _split(path, number, line, delimiter)
+            row = _parse(path, number, header, columns, texts)
+            if row.intact or number < len(every) or not _is_torn(header, texts):
+                rows.append(row)
+        return cls(data, columns, added, rows)
+
+
+class SweepFile:
+    """The file that a running sweep writes."""
+
+    def __init__(self, path: Path, grid: Grid) -> None:
+        self.path, self.grid, self.fingerprint = path, grid, grid.fingerprint(grid.release)
+        self.columns = [*grid.axes, *grid.results, "error"]
+
+    def resume(self, points: Sequence[Row]) -> dict[int, Row]:
+        """The finished rows, by the number of their point. The file is left with only those.
+
+        If other code computed some rows, the whole file is first kept under another name.
+
+        Raises:
+            FormatError: If the file is of another sweep, or holds anything that would be lost.
+        """
+        exists = os.path.exists(self.path)
+        stored = StoredSweep.read(self.path, self.columns) if exists else StoredSweep()
+        stale = [row for row in stored.rows if self._is_stale(row)]
+        current = [row for row in stored.rows if not self._is_stale(row)]
+        odd = sorted({*stored.columns, *stored.added} ^ set(self.columns))
+        if odd and current and not (stale and set(odd) <= set(stored.added)):
+            raise FormatError(
+                f"{self.path} was edited or is of a different sweep: its columns differ in "
+                f"{', '.join(odd)}; restore them, or name another file"
+            )
+        numbers = {self._key(point): n for n, point in enumerate(points)}
+        found = {}
+        for row in current:
+            number = numbers.get(self._key(row.values))
+            if problem := self._problem(row, number):
+                raise FormatError(f"{self.path}, line {row.line}: {problem}")
+            if number is not None and row.values["error"] is None:
+                found[number] = {name: row.values[name] for name in self.columns} | points[number]
+        if stale:
+            self._keep(stored.data, stale)
+        self.write(found.values())
+        return found
 
     def write(self, rows: Iterable[Row]) -> None:
         """Replace the file with these rows."""
-        header = _line(map(_cell, [*self.columns, *_STAMPS]))
+        header = to_line(map(to_cell, [*self.columns, *STAMPS]))
         write_whole(self.path, header + b"".join(map(self._encode, rows)))
 
     def append(self, row: Row) -> None:
@@ -66,155 +148,117 @@ class SweepFile:
         except OSError as error:
             raise FockbloqsError(f"cannot write {self.path}: {error.strerror}") from error
 
-    def read(self, points: Sequence[Row]) -> dict[int, Row]:
-        """The rows that the file holds, by the number of their point. A torn last one is left out.
-
-        Raises:
-            FormatError: If the file is of another sweep, or holds anything that would be lost.
-        """
-        every = list(self._lines())
-        lines = [(n, line) for n, line in every if line.strip(_DELIMITERS + ' "\xa0')]
-        unfinished = len(every)  # The number of the line that no newline ends.
-        if not lines:
-            return {}
-        delimiter = max(_DELIMITERS, key=lines[0][1].count)
-        header = self._header(self._split(*lines[0], delimiter))
-        numbers = {_key(point, self.inputs): n for n, point in enumerate(points)}
-        found = {}
-        for line_number, line in lines[1:]:
-            cells = self._split(line_number, line, delimiter)
-            row = dict(zip(header, map(_value, cells), strict=False))
-            if row.get("check") != self._checksum(row):
-                if line_number == unfinished and self._is_torn(header, cells):
-                    break
-                self._check_stamps(line_number, row)
-                raise self._error(
-                    line_number,
-                    "the row has changed since it was written, perhaps rounded by a spreadsheet; "
-                    "delete the line to compute it again",
-                )
-            self._check_stamps(line_number, row)
-            if any(c.strip() for n, c in enumerate(cells) if n >= len(header) or not header[n]):
-                raise self._error(line_number, f"a cell lies outside the columns; {_REMEDY}")
-            if (number := numbers.get(_key(row, self.inputs))) is None:
-                point = " ".join(f"{name}={_cell(row[name])}" for name in self.inputs)
-                raise self._error(line_number, f"{point} is of a different sweep; {_REMEDY}")
-            found[number] = points[number] | {k: row.get(k) for k in (*self.results, "error")}
-        return found
-
     def _encode(self, row: Row) -> bytes:
-        cells = {name: _cell(row[name]) for name in self.columns}
-        cells |= {"version": str(VERSION), "sweep": self.fingerprint}
-        return _line([*cells.values(), self._checksum({k: _value(c) for k, c in cells.items()})])
+        texts = {name: to_cell(row[name]) for name in self.columns}
+        values = {name: from_cell(text) for name, text in texts.items()}
+        stamps = VERSION, self.grid.release, self.fingerprint, cells.exact_digits(values)
+        check = _checksum(values, self.fingerprint)
+        return to_line([*texts.values(), *map(to_cell, stamps), check])
 
-    def _checksum(self, row: Row) -> str:
-        """It covers no error's text, since a row with an error is computed again."""
-        names = sorted([*self.inputs, *self.results, "sweep"])
-        text = repr([*(_canonical(row.get(name)) for name in names), row.get("error") is None])
-        return f"c{zlib.crc32(text.encode()):08x}"
+    def _is_stale(self, row: StoredRow) -> bool:
+        """Whether the row is of this sweep, but was computed by other code."""
+        old = row.release != self.grid.release
+        return old and row.fingerprint == self.grid.fingerprint(row.release)
 
-    def _is_torn(self, header: list[str], cells: list[str]) -> bool:
-        """Whether a line is the start of one of ours, which ends with a checksum of 9 letters."""
-        if header[-1] != "check" or len(cells) > len(header):
-            return False
-        return len(cells) < len(header) or len(cells[-1].strip()) < 9
-
-    def _lines(self) -> Iterable[tuple[int, str]]:
-        try:
-            with self.path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
-        except FileNotFoundError:
-            return []
-        except OSError as error:
-            raise FormatError(f"cannot read {self.path}: {error.strerror}") from None
-        if len(data) > MAX_BYTES:
-            raise LimitError(f"{self.path} is too large to be a sweep's file; name another")
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-        even, odd = data[0:64:2].count(0), data[1:64:2].count(0)
-        if encoding == "utf-8" and max(even, odd) > 8:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-        # A byte that is replaced in a value breaks its row's checksum. A crash can leave zeros.
-        text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\0\x1a")
-        text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)
-        return enumerate(re.split(r"\r\n|\r|\n", text), start=1)
-
-    def _split(self, line_number: int, line: str, delimiter: str) -> list[str]:
-        try:
-            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise self._error(line_number, f"this is not CSV ({error}); {_REMEDY}") from None
-
-    def _header(self, cells: list[str]) -> list[str]:
-        """The name of each column, with its case restored. An unnamed one has an empty name."""
-        expected = [*self.columns, *_STAMPS]
-        by_lower = {name.lower(): name for name in expected}
-        typed = [str(_value(cell) or "") for cell in cells]
-        header = [name if name in expected else by_lower.get(name.lower(), name) for name in typed]
-        names = [name for name in header if name]
-        if not set(_STAMPS) <= set(names):
-            raise FormatError(
-                f"{self.path} does not start with the header of a sweep, and is left as it is; "
-                f"{_REMEDY}"
+    def _problem(self, row: StoredRow, number: int | None) -> str | None:
+        stamped = re.fullmatch(r"[a-z]+-[0-9a-f]{10}", str(row.fingerprint))
+        if stamped and row.fingerprint != self.fingerprint:
+            return (
+                "the row is of a different sweep: the model, its file or the checks are not the "
+                f"same; {_REMEDY}"
             )
-        if sorted(names) != sorted(expected):
-            odd = sorted(set(names) ^ set(expected)) or sorted(
-                {name for name in names if names.count(name) > 1}
-            )
-            raise FormatError(
-                f"{self.path} was edited or is of a different sweep: its columns differ in "
-                f"{', '.join(odd)}; restore them, or name another file"
-            )
-        return header
+        if not row.intact:
+            return "the row has changed since it was written; delete the line to compute it again"
+        if row.annotated:
+            return f"a cell lies outside the columns; {_REMEDY}"
+        if number is None:
+            point = " ".join(f"{name}={to_cell(row.values[name])}" for name in self.grid.axes)
+            return f"{point} is of a different sweep; {_REMEDY}"
+        return None
 
-    def _check_stamps(self, line_number: int, row: Row) -> None:
-        version, sweep = row.get("version"), row.get("sweep")
-        if isinstance(version, int) and version > VERSION and sweep is not None:
-            raise self._error(
-                line_number, f"version {version} is newer than {VERSION}; upgrade fockbloqs"
-            )
-        if row.get("check") == self._checksum(row) and sweep != self.fingerprint:
-            raise self._error(
-                line_number,
-                "the row is of a different sweep: the model, its file, the checks or the release "
-                f"of fockbloqs is not the same; {_REMEDY}",
-            )
+    def _keep(self, data: bytes, stale: Sequence[StoredRow]) -> None:
+        """Copy the file to a name that holds nothing else."""
+        release = re.sub(r"[^\w.+]", "_", stale[0].release, flags=re.ASCII)[:40]
+        for count in itertools.count(1):
+            tag = release if count == 1 else f"{release}-{count}"
+            copy = self.path.with_name(f"{self.path.stem}.{tag}{self.path.suffix}")
+            if not os.path.lexists(copy):
+                break
+        write_whole(copy, data)
+        warnings.warn(
+            f"{self.path} holds rows from fockbloqs {release}, whose counts may differ; they are "
+            f"computed again, and the old file is kept as {copy}",
+            stacklevel=4,
+        )
 
-    def _error(self, line_number: int, problem: str) -> FormatError:
-        return FormatError(f"{self.path}, line {line_number}: {problem}")
-
-
-def _line(cells: Iterable[str]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue().encode()
+    def _key(self, row: Row) -> tuple[Any, ...]:
+        """A point, in a form that is the same before and after a trip through the file."""
+        return tuple(from_cell(to_cell(row.get(name))) for name in self.grid.axes)
 
 
-def _cell(value: Any) -> str:
-    """Text that a spreadsheet could take for a formula, here or after a `;`, gets an apostrophe."""
-    if value is None or isinstance(value, bool):
-        return {None: "", True: "true", False: "false"}[value]
-    if isinstance(value, int | float):
-        return repr(value)
-    text = re.sub(r"(^|;)(?=[\s\"]*['+=@＝＋－＠-])", r"\1'", str(value))
-    return text if text[:1] == "'" or isinstance(_value(text), str) else f"'{text}"
+def _split(path: Path, number: int, line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise FormatError(f"{path}, line {number}: this is not CSV ({error})") from None
 
 
-def _value(cell: str) -> Any:
-    text = cell.strip()
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    if _INTEGER.fullmatch(number := text.replace("−", "-")):
-        return int(number)
-    # A comma that is no decimal mark gives a wrong number, which the checksum refuses.
-    if _DECIMAL.fullmatch(number):
-        return float(number.replace(",", "."))
-    return re.sub(r"(^|;)'", r"\1", text)
+def _header(path: Path, texts: list[str], known: list[str]) -> list[str]:
+    """The name of each column, with its case restored. An unnamed one has an empty name."""
+    by_lower = {name.lower(): name for name in known}
+    typed = [str(from_cell(text) or "") for text in texts]
+    named = [name if name in known else by_lower.get(name.lower(), name) for name in typed]
+    header = ["" if _INDEX.fullmatch(name) else name for name in named]
+    if not {"error", "version", "sweep", "check"} <= set(header):
+        raise FormatError(
+            f"{path} does not start with the header of a sweep, and is left as it is; "
+            "name another file"
+        )
+    if len(set(header) - {""}) < len(header) - header.count(""):
+        raise FormatError(f"{path} has two columns of one name; delete the one that was added")
+    return header
 
 
-def _canonical(value: Any) -> Any:
+def _parse(
+    path: Path, number: int, header: list[str], columns: list[str], texts: list[str]
+) -> StoredRow:
+    row = dict(zip(header, map(from_cell, texts), strict=False))
+    version, fingerprint = row.get("version"), row.get("sweep")
+    if isinstance(version, int | float) and version > VERSION and fingerprint is not None:
+        raise FormatError(
+            f"{path}, line {number}: version {version} is newer than {VERSION}; upgrade fockbloqs"
+        )
+    values = cells.restore_digits({name: row.get(name) for name in columns}, row.get("exact"))
+    values |= {name: _whole(values[name]) for name in WHOLE if name in values}
+    first = next(n for n, name in enumerate(header) if name)
+    loose = [
+        text
+        for n, text in enumerate(texts)
+        if (n >= len(header) or not header[n]) and not (n < first and text.strip().isdecimal())
+    ]
+    return StoredRow(
+        line=number,
+        values=values,
+        release=_FIRST_RELEASE if version == 1 else str(row.get("release")).replace(",", "."),
+        fingerprint=fingerprint,
+        intact=row.get("check") == _checksum(values, fingerprint),
+        annotated=any(text.strip() for text in loose),
+    )
+
+
+def _checksum(values: Row, fingerprint: Any) -> str:
+    """It covers no error's text, since a row with an error is computed again."""
+    covered = {name: value for name, value in values.items() if name != "error"}
+    canonical = [_whole(value) for _, value in sorted((covered | {"sweep": fingerprint}).items())]
+    return f"c{zlib.crc32(repr([*canonical, values['error'] is None]).encode()):08x}"
+
+
+def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _key(row: Row, inputs: list[str]) -> tuple[Any, ...]:
-    """A point, in a form that is the same before and after a trip through the file."""
-    return tuple(_value(_cell(row.get(name))) for name in inputs)
+def _is_torn(header: list[str], texts: list[str]) -> bool:
+    """Whether a line is the start of one of ours, which ends with a checksum of 9 letters."""
+    if header[-1] != "check" or len(texts) > len(header):
+        return False
+    return len(texts) < len(header) or len(texts[-1].strip()) < 9

@@ -1,66 +1,27 @@
-"""The points of a sweep, and the work done at each."""
+"""The points of a sweep."""
 
 import hashlib
 import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
-from fockbloqs import __version__
 from fockbloqs.arguments import require_choice
-from fockbloqs.costs import estimate
 from fockbloqs.errors import FockbloqsError, LimitError
 from fockbloqs.formats.sources import Source
-from fockbloqs.simulation import verify
-from fockbloqs.sweeps.bloq_options import BloqOptions
+from fockbloqs.sweeps import columns, jobs
+from fockbloqs.sweeps.bloq_options import TASKS, BloqOptions
+from fockbloqs.sweeps.columns import Row
 
 MAX_POINTS = 10_000
-MAX_ERROR_LENGTH = 500
 
-_COUNTS = ("toffoli", "t", "rotations", "qubits", "alpha")
-RESULTS = {
-    "estimate": (*_COUNTS, "work"),
-    "verify": ("passed", "complete", "states", "distance", "leak", "inverse", "square", *_COUNTS),
-}
-_RESERVED = {
-    *itertools.chain(*RESULTS.values()),
-    *attrs.fields_dict(BloqOptions),
-    *("error", "version", "sweep", "check"),
-}
-
-Row: TypeAlias = dict[str, Any]
-
-
-@attrs.frozen
-class Job:
-    """What a worker needs for one point."""
-
-    source: Source
-    parameters: dict[str, Any]
-    choice: BloqOptions
-    task: str
-    checks: Mapping[str, Any]
-
-    def run(self) -> Row:
-        """The results, with `error` empty, or the error in their place."""
-        try:
-            h = self.source.hamiltonian(self.parameters)
-            if self.task == "estimate":
-                fields = estimate(self.choice.build(h)).to_dict()
-            else:
-                block = self.choice.block(h)
-                fields = verify(block, controlled=self.choice.controlled, **self.checks).to_dict()
-            error = "; ".join(fields.get("failures", ())) or None
-        except FockbloqsError as refusal:
-            fields, error = {}, str(refusal)
-        except Exception as crash:
-            fields, error = {}, f"{type(crash).__name__}: {crash}"
-        results = {name: fields.get(name) for name in RESULTS[self.task]}
-        return results | {"error": error and _one_line(error)}
+_RESERVED = {*columns.KNOWN, *attrs.fields_dict(BloqOptions)}
+_ALWAYS_SHOWN = ("bloq", "method", "eps", "coefficients", "controlled")
 
 
 @attrs.frozen
@@ -71,6 +32,7 @@ class Grid:
         parameters: The values of each parameter of the source.
         circuit: The values of each field of `BloqOptions`.
         checks: The options of `verify`.
+        release: The code that computes the rows.
     """
 
     source: Source
@@ -78,6 +40,7 @@ class Grid:
     circuit: dict[str, list[Any]]
     task: str
     checks: Mapping[str, Any]
+    release: str = attrs.field(factory=jobs.release)
 
     @classmethod
     def of(
@@ -88,7 +51,7 @@ class Grid:
         task: str,
         checks: Mapping[str, Any],
     ) -> "Grid":
-        require_choice("task", task, RESULTS)
+        require_choice("task", task, ("estimate", "verify"))
         if not isinstance(grid, Mapping) or not all(isinstance(key, str) for key in grid):
             raise FockbloqsError(
                 f"the grid must map names to values, as {{'K': [4, 6]}} does, not {grid!r}"
@@ -101,9 +64,8 @@ class Grid:
             raise LimitError(
                 f"the grid has {size:,} points, and the limit is {MAX_POINTS:,}; split the sweep"
             )
-        if "bloq" not in choices:
-            first = BloqOptions(**{key: values[0] for key, values in choices.items()})
-            choices = {"bloq": [first.bloq]} | choices
+        first = BloqOptions(**{key: values[0] for key, values in choices.items()})
+        choices = {key: [getattr(first, key)] for key in _ALWAYS_SHOWN} | choices
         for choice in (BloqOptions(**fields) for fields in _product(choices)):
             if task == "verify" and choice.bloq != "walk":
                 raise FockbloqsError(f"verification is of the walk; it cannot take {choice.bloq}")
@@ -111,25 +73,48 @@ class Grid:
 
     @property
     def axes(self) -> dict[str, list[Any]]:
-        """The values in each input column. A parameter that clashes, as t does, is `model.t`."""
-        named = {f"model.{k}" if k in _RESERVED else k: v for k, v in self.parameters.items()}
-        return named | self.circuit
+        """The values in each input column. A name that clashes, as t does, gets a prefix."""
+        model = {f"model.{k}" if k in _RESERVED else k: v for k, v in self.parameters.items()}
+        circuit = {f"circuit.{k}" if k in columns.KNOWN else k: v for k, v in self.circuit.items()}
+        return model | circuit
 
     @property
     def results(self) -> tuple[str, ...]:
-        return RESULTS[self.task]
+        if self.task == "verify":
+            return columns.VERIFY
+        return columns.ALGORITHM if self.circuit["bloq"][0] in TASKS else columns.ESTIMATE
 
-    def jobs(self) -> list[tuple[Row, Job]]:
+    def points(self) -> list[tuple[Row, jobs.Job]]:
         """The input columns of each point, and its work."""
         pairs = itertools.product(_product(self.parameters), _product(self.circuit))
-        jobs = (Job(self.source, p, BloqOptions(**c), self.task, self.checks) for p, c in pairs)
-        return list(zip(_product(self.axes), jobs, strict=True))
+        shared = (
+            self.task,
+            self.checks,
+            jobs.package_digest(),
+            jobs.module_digest(self.source.origin),
+        )
+        work = (jobs.Job(self.source, p, BloqOptions(**c), *shared) for p, c in pairs)
+        return list(zip(_product(self.axes), work, strict=True))
 
-    def fingerprint(self) -> str:
-        """A name for all that decides a row, apart from its own input columns."""
+    def fingerprint(self, release: str) -> str:
+        """A name for all that decides a row of some release, apart from its own input columns."""
         checks = sorted((k, v) for k, v in self.checks.items() if k != "max_bytes")
-        text = repr((__version__, self.source.identity(), self.task, checks))
+        text = repr((release, self._identity, self.task, checks))
         return f"{self.task}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
+
+    @cached_property
+    def _identity(self) -> str:
+        return self.source.identity()
+
+
+class _ByName(dict[str, Any]):
+    """A value such as max_particles={"a": 4}, which can be a key and shows as it is typed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    def __str__(self) -> str:
+        return ",".join(f"{name}:{value}" for name, value in self.items())
 
 
 def _product(axes: Mapping[str, list[Any]]) -> list[Row]:
@@ -137,8 +122,8 @@ def _product(axes: Mapping[str, list[Any]]) -> list[Row]:
 
 
 def _axis(key: str, values: Any) -> list[Any]:
-    """A tuple is one value, such as a shape. Any other iterable but text lists values."""
-    if isinstance(values, str | tuple) or not isinstance(values, Iterable):
+    """A tuple or a mapping is one value. Any other iterable but text lists values."""
+    if isinstance(values, str | tuple | Mapping) or not isinstance(values, Iterable):
         values = [values]
     axis = [_plain(key, value) for value in itertools.islice(values, MAX_POINTS + 1)]
     if not axis:
@@ -163,17 +148,14 @@ def _plain(key: str, value: Any) -> Any:
         return value
     if isinstance(value, tuple | list):
         return tuple(_plain(key, item) for item in value)
+    if isinstance(value, Mapping):
+        return _ByName(sorted((_plain(key, str(k)), _plain(key, v)) for k, v in value.items()))
     if isinstance(value, numbers.Integral):
         return int(value)
     real = isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)
     if real and math.isfinite(value):
         return float(value)
     raise FockbloqsError(
-        f"{key} cannot be {value!r} in a sweep; give finite numbers, switches, tuples, "
+        f"{key} cannot be {value!r} in a sweep; give finite numbers, switches, tuples, dicts, "
         "or text on one line with no outer spaces"
     )
-
-
-def _one_line(text: str) -> str:
-    line = "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
-    return line if len(line) <= MAX_ERROR_LENGTH else line[: MAX_ERROR_LENGTH - 3] + "..."

@@ -12,11 +12,16 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from fockbloqs.arguments import require_choice
 from fockbloqs.errors import LimitError
-from fockbloqs.sweeps.grids import RESULTS, Row
+from fockbloqs.sweeps.columns import TEXT, Row
 
 MAX_LINES = 20
 
-_PANELS = {"estimate": ("toffoli", "qubits", "alpha"), "verify": ("distance", "toffoli", "qubits")}
+_PANELS = (
+    ("distance", "toffoli", "qubits"),
+    ("total_t", "toffoli", "qubits"),
+    ("toffoli", "qubits", "alpha"),
+)
+"""The default panels: the first of these that the sweep has."""
 _WIDE = 8  # Values that span more than this factor go on a logarithmic axis.
 _LITERAL: dict[str, Any] = {"parse_math": False}
 
@@ -31,15 +36,20 @@ class Layout:
 
     @classmethod
     def of(
-        cls, axes: Mapping[str, list[Any]], task: str, x: str | None, y: str | Sequence[str] | None
+        cls,
+        axes: Mapping[str, list[Any]],
+        results: Sequence[str],
+        x: str | None,
+        y: str | Sequence[str] | None,
     ) -> "Layout":
         if x is None:
             x = max(axes, key=lambda k: (len(axes[k]) > 1 and _numeric(axes[k]), len(axes[k])))
-        x = f"model.{x}" if x not in axes and f"model.{x}" in axes else x
+        x = next((name for name in (x, f"circuit.{x}", f"model.{x}") if name in axes), x)
         require_choice("x", x, axes)
-        panels = tuple(dict.fromkeys((y,) if isinstance(y, str) else y or _PANELS[task]))
+        usual = next((names for names in _PANELS if set(names) <= set(results)), results[:1])
+        panels = tuple(dict.fromkeys((y,) if isinstance(y, str) else y or usual))
         for name in panels:
-            require_choice("y", name, RESULTS[task])
+            require_choice("y", name, (result for result in results if result not in TEXT))
         lines = math.prod(len(values) for name, values in axes.items() if name != x)
         if lines > MAX_LINES:
             raise LimitError(

@@ -1,6 +1,7 @@
 """The function that runs a sweep."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -14,16 +15,18 @@ from fockbloqs.progress import progress_bar
 from fockbloqs.simulation.state import MAX_BYTES
 from fockbloqs.simulation.verification import SQUARES
 from fockbloqs.sweeps import plots
+from fockbloqs.sweeps.columns import Row
 from fockbloqs.sweeps.csv_file import SweepFile
-from fockbloqs.sweeps.executors import local_processes, run_all
-from fockbloqs.sweeps.grids import Grid, Row
+from fockbloqs.sweeps.executors import run_locally, run_on
+from fockbloqs.sweeps.grids import Grid
+from fockbloqs.sweeps.jobs import Outcome
 from fockbloqs.sweeps.results import Sweep
 from fockbloqs.theory import Hamiltonian
 from fockbloqs.theory.values import integer
 
 
 def sweep(
-    model: str | os.PathLike[str] | Callable[..., Hamiltonian],
+    model: str | os.PathLike[str] | Callable[..., Hamiltonian] | Source,
     grid: Mapping[str, Any],
     *,
     task: str = "estimate",
@@ -32,12 +35,15 @@ def sweep(
     x: str | None = None,
     y: str | Sequence[str] | None = None,
     bloq: Any = None,
-    method: Any = "factored",
-    eps: Any = 1e-3,
+    method: Any = None,
+    rotations: Any = None,
+    eps: Any = None,
     coefficients: Any = "auto",
     controlled: Any = False,
     time: Any = None,
     precision: Any = None,
+    below: Any = None,
+    confidence: Any = None,
     columns: int | None = None,
     squares: str = "auto",
     seed: int = 0,
@@ -50,14 +56,17 @@ def sweep(
 
     Args:
         model: A model's name, a file for `load`, or a function that returns a Hamiltonian.
-        grid: For each parameter, a list or range of values, or one value. A tuple is one value.
+        grid: For each parameter, a list or range of values, or one value. A tuple or a dict is
+            one value.
         task: "estimate" or "verify".
         path: A CSV file, which gets each row as it finishes. If it holds rows of this sweep, only
-            the missing and the failed points are run. Any other file is refused.
+            the missing and the failed points are run. Rows from another release are computed
+            again, and their file is kept beside the new one. Any other file is refused.
         plot: A `.svg` or `.png` file for `Sweep.plot`, which takes `x` and `y`.
         bloq: "walk", "block", "enumerator", "matrix-element", "isometry", "evolution" for a
             `time`, or "phase-estimation" for a `precision`. These three may be lists as well.
-        method, eps, coefficients, controlled: Those of the bloq, each a value or a list.
+        method, rotations, eps, coefficients, controlled, below, confidence: Those of the bloq,
+            each a value or a list. An algorithm with no method picks the cheapest at each point.
         columns, squares, seed, max_bytes: Those of `verify`.
         executor: Where the points run; it is left open. By default, local processes.
         jobs: How many local processes; by default one for each core.
@@ -71,48 +80,56 @@ def sweep(
         "controlled": controlled,
         "time": time,
         "precision": precision,
+        "below": below,
+        "confidence": confidence,
+        "rotations": rotations,
     }
     checks = _checks(task, columns, squares, seed, max_bytes)
-    plan = Grid.of(Source.of(model), grid, circuit, task, checks)
+    source = model if isinstance(model, Source) else Source.of(model)
+    sweep_grid = Grid.of(source, grid, circuit, task, checks)
     _check_executor(executor, jobs)
     if plot is not None:
-        plots.Layout.of(plan.axes, task, x, y)
+        plots.Layout.of(sweep_grid.axes, sweep_grid.results, x, y)
         figure_path(plot)
         if path is not None and os.path.realpath(path) == os.path.realpath(plot):
             raise FockbloqsError(f"the rows and the plot would both go to {path}; name two files")
 
-    points, work = zip(*plan.jobs(), strict=True)
+    points, work = zip(*sweep_grid.points(), strict=True)
     rows: dict[int, Row] = {}
     file = None
     if path is not None:
-        file = SweepFile(output_path(path), plan.axes, plan.results, plan.fingerprint())
-        rows = {n: row for n, row in file.read(points).items() if row["error"] is None}
-        file.write(rows.values())
+        file = SweepFile(output_path(path), sweep_grid)
+        rows = file.resume(points)
+    warned: set[str] = set()
     resumed = len(rows)
     missing = {number: job for number, job in enumerate(work) if number not in rows}
 
     with progress_bar(progress) as report:
 
-        def finish(number: int, results: Row) -> None:
-            rows[number] = points[number] | results
+        def finish(number: int, outcome: Outcome) -> None:
+            rows[number] = points[number] | outcome.row(sweep_grid.results)
             if file is not None:
                 file.append(rows[number])
             report("Points", len(rows), len(points))
+            for message in outcome.warned:
+                if message not in warned:
+                    warned.add(message)
+                    warnings.warn(message, stacklevel=1)
 
         report("Points", resumed, len(points))
         if executor is not None:
-            run_all(executor, missing, finish, cancel=True)
-        elif missing:
-            with local_processes(jobs, len(missing)) as pool:
-                run_all(pool, missing, finish, cancel=False)
+            run_on(executor, missing, finish)
+        else:
+            run_locally(jobs, missing, finish)
 
     result = Sweep(
-        model=plan.source.name,
+        model=sweep_grid.source.name,
         task=task,
-        axes=plan.axes,
-        results=plan.results,
+        axes=sweep_grid.axes,
+        results=sweep_grid.results,
         rows=[rows[number] for number in range(len(points))],
         resumed=resumed,
+        releases=(sweep_grid.release,),
     )
     if file is not None:
         file.write(result.rows)

@@ -1,5 +1,6 @@
 import json
 import socket
+import warnings
 from pathlib import Path
 
 import cirq
@@ -53,6 +54,7 @@ def test_verify(run):
     assert f"{H.spectrum(1)[0]:.6f}" in text and text.endswith("PASSED\n")
     result = run("verify example:h2 --controlled --json")
     assert result["passed"] and result["complete"] and result["idle"] < 1e-9
+    assert result["tightness"] >= 1
     assert result["energies"][0] == pytest.approx(-1.13727, abs=1e-3)
 
 
@@ -73,15 +75,19 @@ def test_a_wrong_gate_gives_status_one(run, monkeypatch):
         ("", lambda: fb.Walk(BLOCK)),
         ("--bloq block --controlled", BLOCK.controlled),
         ("--method sparse", lambda: fb.Walk(fb.block_encoding(H, 0.01, method="sparse"))),
+        ("--method squares", lambda: fb.Walk(fb.block_encoding(H, 0.01, method="squares"))),
+        ("--rotations gradient", lambda: fb.Walk(fb.block_encoding(H, 0.01, rotations="gradient"))),
+        ("--time 2", lambda: fb.TimeEvolution(H, 2, 0.01)),
+        ("--time 2 --rotations direct", lambda: fb.TimeEvolution(H, 2, 0.01, rotations="direct")),
         ("--bloq enumerator", lambda: fb.Enumerator(H)),
         ("--bloq matrix-element", lambda: fb.MatrixElement(H, 0.01)),
         (
             "--bloq isometry --coefficients table",
             lambda: fb.Isometry(H, 0.01, coefficients="table"),
         ),
-        ("--time 2", lambda: fb.TimeEvolution(BLOCK, 2, 0.01)),
+        ("--time 2 --method factored", lambda: fb.TimeEvolution(BLOCK, 2, 0.01)),
         (
-            "--precision 0.1 --confidence 0.9",
+            "--precision 0.1 --confidence 0.9 --method factored",
             lambda: fb.PhaseEstimation(BLOCK, 0.1, confidence=0.9),
         ),
     ],
@@ -95,13 +101,63 @@ def test_estimate_is_that_of_the_library(run, flags, make):
 
 def test_estimate_prices_a_task(run):
     line = f"estimate {PHI4} K=4 --eps 0.01 --time 2 --physical-error 1e-4 --t-count --depth 1"
-    expected = fb.costs.physical_cost(fb.TimeEvolution(BLOCK, 2, 0.01), physical_error=1e-4)
+    expected = fb.costs.physical_cost(fb.TimeEvolution(H, 2, 0.01), physical_error=1e-4)
     assert run(f"{line} --json")["physical"] == json.loads(expected.to_json())
     assert all(part in run(line) for part in (str(expected), "By step", "t_per_rotation"))
 
 
-def test_a_task_too_long_for_the_code_still_has_its_logical_cost(run):
-    assert "not priced" in run(f"estimate {PHI4} K=4 --time 1e20")
+def test_a_task_leads_with_t_gates_qubits_and_time_and_says_what_it_picked(run):
+    line, task = (
+        f"estimate {PHI4} K=4 --precision 0.1 --below 1",
+        fb.PhaseEstimation(H, 0.1, below=1),
+    )
+    gates, machine = fb.costs.t_count(task), fb.costs.physical_cost(task)
+    result = run(f"{line} --json")
+    assert result["total_t"] == gates.total and result["physical"]["hours"] == machine.hours
+    assert result["chosen"] == {"method": task.method, "rotations": task.rotations}
+    title, _, t, qubits, time, *_ = run(line).splitlines()
+    assert title.endswith(f"method={task.method}, rotations={task.rotations})")
+    assert float(t.removeprefix("T gates")) == pytest.approx(gates.total, rel=0.01)
+    assert qubits.endswith(f"{gates.qubits} logical, {machine.physical_qubits:,} physical")
+    assert f"{3600 * machine.hours:.3g} seconds" in time
+
+    flags = " ".join(f"--{k} {result['input'][k]}" for k in ("method", "rotations", "eps"))
+    assert run(f"{line} {flags} --json")["toffoli"] == result["toffoli"]
+
+
+def test_another_synthesis_gets_its_own_cheapest_rotations(run):
+    line = f"estimate {PHI4} K=4 --precision 0.01 --synthesis mixed-fallback --reaction-time-us 900"
+    result = run(f"{line} --json")
+    tasks = (fb.PhaseEstimation(H, 0.01, rotations=kind) for kind in ("direct", "gradient"))
+    totals = [fb.costs.t_count(task, synthesis="mixed-fallback").total for task in tasks]
+    assert result["total_t"] == min(totals)
+    assert result["physical"]["t"] == result["t_count"]["t"]
+    assert result["physical"]["limited_by"] == "reaction time"
+
+
+def test_a_task_that_cannot_be_priced_still_has_its_logical_cost(run):
+    text = run(f"estimate {PHI4} K=4 --precision 0.1 --confidence 0.999999 --method factored")
+    assert "not priced" in text and "toffoli" in text
+
+
+def test_every_key_of_the_first_release_is_still_written(run):
+    def keys(stored):
+        inner = ((k, v) for k, v in stored.items() if isinstance(v, dict))
+        return {*stored, *((k, key) for k, v in inner for key in keys(v))}
+
+    old = json.loads((Path(__file__).parent / "release_0_1" / "estimate.json").read_text())
+    assert keys(old) <= keys(run(f"estimate {PHI4} K=4 --precision 0.1 --t-count --depth 1 --json"))
+
+
+def test_a_warning_is_one_plain_line(capsys, monkeypatch):
+    def matrix(h, exact=fb.Hamiltonian.matrix):
+        for category in UserWarning, UserWarning, DeprecationWarning:
+            warnings.warn(f"a {category.__name__}\non two lines", category, stacklevel=1)
+        return exact(h)
+
+    monkeypatch.setattr(fb.Hamiltonian, "matrix", matrix)
+    assert main(["spectrum", PHI4, "K=4"]) == 0
+    assert capsys.readouterr().err == "fockbloqs: warning: a UserWarning on two lines\n"
 
 
 def test_estimate_with_a_symbol(run):
@@ -126,6 +182,21 @@ def test_estimate_with_a_symbol(run):
         (
             "example:h2.fcidump nelec=1 ms2=1",
             lambda: fb.load(EXAMPLES / "h2.fcidump", nelec=1, ms2=1),
+        ),
+        (
+            "bose-hubbard shape=3 n=2 basis=position",
+            lambda: fb.models.bose_hubbard((3,), 2, basis="position"),
+        ),
+        ("pionless side=2 counts=1,1,0,0", lambda: fb.models.pionless(2, (1, 1, 0, 0))),
+        (
+            "electron-gas side=3 n_up=1 n_down=0 nuclei=[(2,(0,1/2,0))]",
+            lambda: fb.models.electron_gas(3, 1, 0, nuclei=[(2, (0, 0.5, 0))]),
+        ),
+        (f"{PHI4} K=6 max_particles=a:2", lambda: fb.models.phi4_light_front(6, max_particles=2)),
+        ("example:h2 isym=true", lambda: fb.load(EXAMPLES / "h2.fcidump", isym=True)),
+        (
+            "example:pairing protons=0 neutrons=3 M=1/2",
+            lambda: fb.load(EXAMPLES / "pairing.snt", protons=0, neutrons=3, M=0.5),
         ),
         ("K=1.toml K=5 coupling=4*pi", lambda: fb.models.phi4_light_front(5, coupling=4 * np.pi)),
     ],
@@ -218,6 +289,13 @@ def test_a_scheduler_that_does_not_answer(capsys, monkeypatch):
         (f"estimate {PHI4} K=4 --bloq evolution", "needs a time"),
         (f"estimate {PHI4} K=4 --bloq block --time 1", "not for block"),
         (f"estimate {PHI4} K=4 --failure nan", "failure must be"),
+        (f"estimate {PHI4} K=4 --below 1", "ceiling of a precision"),
+        (f"estimate {PHI4} K=4 --precision 1 --below -1e6", "raise the ceiling"),
+        (f"estimate {PHI4} K=4 --synthesis mixed-falback", "did you mean 'mixed-fallback'"),
+        (f"estimate {PHI4} K=4 --rotations gradiant", "did you mean 'gradient'"),
+        (f"estimate {PHI4} K=4 --rotations gradient --bloq isometry", "not for the isometry"),
+        (f"verify {PHI4} K=4 --method auto", "depends on the task"),
+        ("spectrum bose-hubbard shape=2 n=1 basis=positon", "did you mean 'position'"),
         ("spectrum example:h2 ms=1", "did you mean 'ms2'"),
         ("spectrum example:phi4 K=true", "K"),
         (f"draw {PHI4} K=4 -o a.doc", ".svg or .png"),

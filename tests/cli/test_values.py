@@ -28,6 +28,12 @@ from fockbloqs.errors import FockbloqsError
         ("[0,-1]", (0, -1)),
         ("4,", (4,)),
         ("3,any", (3, None)),
+        ("[4]", (4,)),
+        ("(1+2),(3+4)", (3, 7)),
+        ("[(3,(0,0,1/2))]", ((3, (0, 0, 0.5)),)),
+        ("(3,(0,0,0)),(1,(0.5,0,0))", ((3, (0, 0, 0)), (1, (0.5, 0, 0)))),
+        ("a:4,b:2", {"a": 4, "b": 2}),
+        ("{'a': 4}", {"a": 4}),
     ],
 )
 def test_value(text, expected):
@@ -43,7 +49,22 @@ def test_names_are_symbols_only_on_request():
 
 
 @pytest.mark.parametrize(
-    "text", ["nan", "inf", "1/0", "sqrt(-1)", "9^9^9", "4,,4", "(4", "4..8", "exit(1)", "a.b", "()"]
+    "text",
+    [
+        "nan",
+        "inf",
+        "1/0",
+        "sqrt(-1)",
+        "9^9^9",
+        "4,,4",
+        "(4",
+        "4..8",
+        "exit(1)",
+        "a.b",
+        "()",
+        "a:1,2",
+        "[" * 999 + "]" * 999,
+    ],
 )
 def test_bad_values_name_their_key(text):
     with pytest.raises(FockbloqsError, match="mass"):
@@ -66,6 +87,7 @@ def test_bad_values_name_their_key(text):
         ("1e-2..1e-4:x0.1", [1e-2, 1e-3, 1e-4]),
         ("2x2,(4,4)", [(2, 2), (4, 4)]),
         ("true,false", [True, False]),
+        ("a:2,(a:4,b:1)", [{"a": 2}, {"a": 4, "b": 1}]),
     ],
 )
 def test_grid(text, expected):

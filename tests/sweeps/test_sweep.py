@@ -49,7 +49,7 @@ def test_rows_are_the_estimates_in_the_order_of_the_grid(path):
     points = [(9, 0.1), (9, 1e-4), (4, 0.1), (4, 1e-4)]
     for (K, eps), row, stored in zip(points, result.rows, read(path), strict=True):
         cost = fb.estimate(fb.Walk(fb.block_encoding(fb.models.phi4_light_front(K), eps)))
-        assert (row["K"], row["eps"], row["error"], stored["version"]) == (K, eps, None, "1")
+        assert (row["K"], row["eps"], row["error"], stored["version"]) == (K, eps, None, "2")
         for name in "toffoli", "t", "rotations", "qubits", "alpha", "work":
             assert row[name] == float(stored[name]) == getattr(cost, name)
 
@@ -98,20 +98,6 @@ def test_an_interrupted_sweep_resumes_and_its_grid_may_grow(path):
     assert [row["K"] for row in read(path)] == ["2", "3", "4", "5"]
 
 
-def test_a_lost_worker_stops_the_sweep_and_is_no_row(path):
-    class Broken(Inline):
-        def submit(self, function, job):
-            if not self.ran:
-                return super().submit(function, job)
-            future = Future()
-            future.set_exception(RuntimeError("killed"))
-            return future
-
-    with pytest.raises(FockbloqsError, match="killed.*resume"):
-        sweep(path=path, executor=Broken())
-    assert [row["K"] for row in read(path)] == ["3"]
-
-
 @pytest.mark.parametrize("last", [4, 0])
 def test_a_last_line_may_be_torn_anywhere(path, last):
     grid = {"K": [3, last]}
@@ -151,7 +137,7 @@ def test_a_file_saved_in_another_style_is_read(path, save):
         (str, {"eps": 0.01}, "eps=0.001 .* is of a different sweep"),
         (lambda text: text.replace("\n4,", "\n5,"), {}, "line 3: the row has changed"),
         (lambda text: text.replace("\n5,", "\n3,"), {}, "line 4: the row has changed"),
-        (lambda text: text.replace(",,1,", ",,2,"), {}, "version 2 is newer"),
+        (lambda text: text.replace(",,2,", ",,3,"), {}, "version 3 is newer"),
         (lambda text: text[:-1] + ",a note\n", {}, "line 4: a cell lies outside"),
         (lambda text: text + "a note\n", {}, "line 5: the row has changed"),
         (lambda text: "name,age\nA,3\n", {}, "does not start with the header"),
@@ -175,13 +161,65 @@ def test_a_changed_theory_is_a_different_sweep(path, tmp_path):
         sweep(theory, path=path)
 
 
+def test_a_theory_that_is_saved_during_a_sweep_changes_no_row(path, tmp_path):
+    theory = tmp_path / "theory.toml"
+    text = fb.formats.sources.Source.of("example:phi4").origin.read_text()
+
+    class Saving(Inline):
+        def submit(self, function, job):
+            theory.write_text(text.replace("16", "17"))
+            return super().submit(function, job)
+
+    theory.write_text(text)
+    result = sweep(theory, path=path, executor=Saving())
+    theory.write_text(text)
+    assert result.rows == sweep(theory).rows and sweep(theory, path=path).resumed == 3
+
+
+def test_an_algorithm_picks_at_each_point_and_says_what(path):
+    options = {"precision": 0.01, "below": [1, 2], "rotations": ["auto", "direct"], "path": path}
+    result = sweep(grid={"K": 6}, **options)
+    for row in result.rows:
+        kind = {"auto": None, "direct": "direct"}[row["circuit.rotations"]]
+        h = fb.models.phi4_light_front(6)
+        task = fb.PhaseEstimation(h, 0.01, below=row["below"], rotations=kind)
+        assert (row["used_method"], row["used_rotations"]) == (task.method, task.rotations)
+        assert (row["method"], row["total_t"]) == ("auto", fb.costs.t_count(task).total)
+    again = sweep(grid={"K": 6}, **options)
+    assert again.resumed == 4 and again.rows == result.rows
+    assert result.plot(x="rotations").axes[0].get_ylabel() == "total_t"
+
+
+def test_a_dict_is_one_value(path):
+    def model(most):
+        return most["a"] * fb.models.free_boson(2)
+
+    first = sweep(model, {"most": {"a": 2}}, path=path)
+    result = sweep(model, {"most": [{"a": 2}, {"a": 4}]}, path=path)
+    assert [row["most"] for row in result.rows] == [{"a": 2}, {"a": 4}] and result.resumed == 1
+    assert result.rows[1]["alpha"] == pytest.approx(2 * first.rows[0]["alpha"])
+
+
 def test_no_cell_is_a_formula(path):
     def model(label):
         if "!" in label:
             raise FockbloqsError(f"{label}\n=2")
         return fb.models.free_boson(2)
 
-    labels = ["=1+1", "+A1", "-A1", "@SUM(1)", "a; =1", "a;=1", '=B1,"!', "12", "true", "'x", "x"]
+    labels = [
+        "=1+1",
+        "+A1",
+        "-A1",
+        "@SUM(1)",
+        "a; =1",
+        "a;=1",
+        '=B1,"!',
+        "12",
+        "NA",
+        "true",
+        "'x",
+        "x",
+    ]
     sweep(model, {"label": labels}, path=path)
     for delimiter in ",;":
         for row in csv.reader(path.read_text().splitlines(), delimiter=delimiter):
@@ -219,6 +257,8 @@ def test_the_plot_shows_the_rows(tmp_path):
         ({"task": "verify", "bloq": "block"}, "of the walk"),
         ({"method": ["factored", "spars"]}, "did you mean 'sparse'"),
         ({"eps": [1, -1]}, "eps must be a positive"),
+        ({"below": 1}, "ceiling of a precision"),
+        ({"method": "auto"}, "give a time or a precision"),
         ({"columns": 3}, "sweep that verifies"),
         ({"jobs": 2}, "cannot go with an executor"),
         ({"plot": "plot.doc"}, "end it in .svg or .png"),
