@@ -57,15 +57,15 @@ def cheapest(
             except FockbloqsError as refusal:
                 refusals.append(refusal)
                 continue
-            found = make(block)
-            if formulas or is_symbolic(found._queries):
-                if method != "sparse" or not priced:
-                    priced.append((_typical(found._queries, h), found))
-                break
-            # A step of the sparse method is the dearest, so it can win only by needing fewer.
-            if method == "sparse" and any(found._queries >= t._queries for _, t in priced):
-                break
+            found = make(block)  # It may refuse a ceiling, and that holds for every method.
             try:
+                if formulas or is_symbolic(found._queries):
+                    if method != "sparse" or not priced:
+                        priced.append((_typical(found._queries, h), found))
+                    break
+                # A step of the sparse method is the dearest, so it can win only by needing fewer.
+                if method == "sparse" and any(found._queries > t._queries for _, t in priced):
+                    break
                 priced.append((found._price, found))
             except FockbloqsError as refusal:
                 refusals.append(refusal)

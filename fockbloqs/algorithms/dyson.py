@@ -95,7 +95,7 @@ class DysonSeries(Task, FockBlockEncoding):
         terms: list[Any] = list(self.terms)
         open_terms = {n: term for n, term in enumerate(terms) if is_choice(self, term[0])}
         for n, (h, drive) in open_terms.items():
-            terms[n] = block_encoding(h, self.eps), drive
+            terms[n] = block_encoding(h, self.eps, method=self._method or "factored"), drive
 
         def with_block(n: int, block: HamiltonianEncoding) -> DysonSeries:
             changed = [*terms[:n], (block, terms[n][1]), *terms[n + 1 :]]

@@ -45,6 +45,11 @@ def test_a_count_is_the_same_at_every_depth(name):
     assert_same_at_every_depth(TASKS[name](fb.block_encoding(H)), depths=2)
 
 
+@pytest.mark.parametrize("name", ["controlled evolution", "Dyson series", "variational energy"])
+def test_a_count_with_a_gradient_is_the_same_at_every_depth(name):
+    assert_same_at_every_depth(TASKS[name](fb.block_encoding(H, rotations="gradient")), depths=2)
+
+
 def test_a_step_of_an_evolution_adds_three_rotations():
     evolution = fb.TimeEvolution(fb.block_encoding(H), 1e6)
     added = fb.estimate(evolution).rotations / evolution.walk_steps
