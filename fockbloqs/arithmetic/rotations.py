@@ -173,8 +173,10 @@ def phase(c: Builder, angle: Angle, qubit: Wire) -> None:
 
 def _adder(angle: Angle, *, signed: bool = False, times: int = 1) -> AddIntoGradient:
     """The addition that gives exp(i·times·angle/2), with the angle rounded first."""
-    bits = angle.code.width if angle.weights is None else angle.digits
-    values = angle.weights and tuple(
+    if angle.weights is None:
+        return AddIntoGradient(angle.code.width, signed=signed)
+    bits = angle.digits
+    values = tuple(
         -1 if is_symbolic(weight, bits) else times * round(math.ldexp(weight / _PERIOD, bits))
         for weight in angle.weights
     )

@@ -136,7 +136,7 @@ class DescribedBloq(Bloq):
         whole = isinstance(power, numbers.Integral) and not isinstance(power, bool)
         if not whole and getattr(power, "is_integer", False) is not True:
             raise TypeError(f"{self} can be raised only to an integer power, not {power!r}")
-        times = power if is_symbolic(power) else int(power)
+        times: Size = power if is_symbolic(power) else int(power)
         if times.is_negative if is_symbolic(times) else times < 0:
             return adopt(self.adjoint()) ** -times
         return self if times == 1 else Repeated(self, times)
@@ -161,9 +161,8 @@ class DescribedBloq(Bloq):
         return Circle() if reg.name == "ctrl" else TextBox(self._symbols.get(reg.name, reg.name))
 
 
-@attrs.frozen(cache_hash=True)
-class Inverse(DescribedBloq):
-    """The adjoint of a described bloq."""
+class _OnSameRegisters(DescribedBloq):
+    """A bloq that is made from another, and has its registers."""
 
     bloq: DescribedBloq
 
@@ -174,6 +173,13 @@ class Inverse(DescribedBloq):
     @property
     def signature(self) -> Signature:
         return self.bloq.signature
+
+
+@attrs.frozen(cache_hash=True)
+class Inverse(_OnSameRegisters):
+    """The adjoint of a described bloq."""
+
+    bloq: DescribedBloq
 
     def build(self, c: Builder, **registers: Wires) -> None:
         with c.inverted():
@@ -199,19 +205,11 @@ class Inverse(DescribedBloq):
 
 
 @attrs.frozen(cache_hash=True)
-class Repeated(DescribedBloq):
+class Repeated(_OnSameRegisters):
     """A described bloq, applied `times` times."""
 
     bloq: DescribedBloq
     times: Size
-
-    @property
-    def widths(self) -> dict[str, Size]:
-        return self.bloq.widths
-
-    @property
-    def signature(self) -> Signature:
-        return self.bloq.signature
 
     def build(self, c: Builder, /, **registers: Wires) -> None:
         for _ in c.range(self.times):

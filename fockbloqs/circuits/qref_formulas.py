@@ -80,7 +80,7 @@ class _Printer(StrPrinter):
         return self._print_Sum(sympy.Sum(term, *limits))
 
     def _print_harmonic(self, expr: sympy.Expr) -> str:
-        count, power = (*expr.args, 1)[:2]
+        count, power = (*expr.args, sympy.S.One)[:2]
         k = sympy.Dummy(integer=True)
         if count.is_integer:
             return self._sum(1 / k**power, k, 1, count)

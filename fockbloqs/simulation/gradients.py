@@ -20,7 +20,7 @@ _Qubit: TypeAlias = tuple[complex, complex]
 _FEWEST_BITS = 4
 _ROUNDING = 1e-13
 _HALF = math.sqrt(0.5)
-_EIGHTHS = {Gate.Z: 4, Gate.S: 2, Gate.S_DAGGER: -2, Gate.T: 1, Gate.T_DAGGER: -1}
+_EIGHTHS: dict[int, int] = {Gate.Z: 4, Gate.S: 2, Gate.S_DAGGER: -2, Gate.T: 1, Gate.T_DAGGER: -1}
 
 
 class Change(NamedTuple):

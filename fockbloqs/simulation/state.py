@@ -1,6 +1,5 @@
-"""A state vector that keeps only its non-zero amplitudes."""
+"""A state vector that keeps only its non-zero amplitudes, and its phase gradients apart."""
 
-import copy
 import math
 import os
 from collections.abc import Iterable, Sequence
@@ -12,96 +11,26 @@ import numpy as np
 
 from fockbloqs.building import Gate
 from fockbloqs.circuits.flat import ALLOCATE, FREE, FlatCircuit
-from fockbloqs.errors import LimitError, SimulationError
+from fockbloqs.errors import SimulationError
 from fockbloqs.simulation import gradients, kernels
+from fockbloqs.simulation.branch_store import MAX_BYTES, BranchStore
 from fockbloqs.simulation.gradients import Gradient
 
-MAX_BYTES = 4 * 2**30
-"""The default limit on a state's memory, with the room that a Hadamard needs to work on it."""
-
-_MAX_WORDS = 2**26 - 1  # Branches are numbered in 32 bits.
-_SMALL_BYTES = 2**24
-_INT64_BITS = 63
+_NO_GATES = FlatCircuit([], np.zeros((0, 3)), [], 0)
+_NO_PROJECTIONS = np.zeros((0, 3), np.int64)
 
 
-class SparseState:
-    """Bit strings and their amplitudes, bit-sliced as `kernels` describes.
+class SparseState(BranchStore):
+    """Branches to which whole circuits are applied. The arguments are those of `BranchStore`.
 
     A phase gradient is kept apart, with its wires at zero, for as long as gates only add into it.
-
-    Args:
-        n_qubits: The wires, all zero until `write` is called.
-        amplitudes: One for each branch. The caller makes the branches distinct.
-        max_bytes: The memory past which `LimitError` is raised.
     """
 
     def __init__(self, n_qubits: int, amplitudes: Any = (1,), max_bytes: int = MAX_BYTES) -> None:
-        self.max_bytes = max_bytes
-        self._words = 0
-        self._bits = np.zeros((0, 0), np.uint64)
-        self._alive = np.zeros(0, np.uint64)
-        self._amplitudes = np.zeros(0, complex)
-        self._used = np.zeros(0, bool)
+        super().__init__(n_qubits, amplitudes, max_bytes)
         self._gradients: list[Gradient] = []
         self._supplied: list[Gradient] = []  # Those that no gate prepared.
         self._additions = 0
-        count = len(amplitudes)
-        self._reserve(n_qubits, -(-count // 64))
-        self._words = -(-count // 64)
-        self._amplitudes[:count] = amplitudes
-        self._alive[: self._words] = self._pack(np.ones(count, bool))
-
-    @property
-    def n_qubits(self) -> int:
-        return len(self._bits)
-
-    @property
-    def amplitudes(self) -> np.ndarray:
-        return self._amplitudes[: 64 * self._words][self._unpack(self._alive)]
-
-    def copy(self) -> "SparseState":
-        return copy.deepcopy(self)
-
-    def widen(self, n_qubits: int) -> None:
-        """Add wires, all zero, until there are this many."""
-        if n_qubits > self.n_qubits:
-            self._reserve(n_qubits, self._words)
-
-    def write(self, wires: Sequence[int], values: np.ndarray) -> None:
-        """Set a register, most significant wire first, on each branch of a new state."""
-        for start in range(0, len(wires), _INT64_BITS):
-            part = (values >> start & 2**_INT64_BITS - 1).astype(np.int64)
-            for weight, wire in enumerate(wires[::-1][start : start + _INT64_BITS]):
-                self._bits[wire, : self._words] = self._pack(part >> weight & 1)
-                self._used[wire] = True
-
-    def bits(self, wires: Sequence[int], branches: Any = None) -> np.ndarray:
-        """A row of zeros and ones for each branch, or for each of those that are picked."""
-        places = np.flatnonzero(self._unpack(self._alive))
-        places = places if branches is None else places[branches]
-        columns = [self._unpack(self._bits[wire])[places] for wire in wires]
-        return np.array(columns, np.uint8).reshape(len(wires), len(places)).T
-
-    def read(self, wires: Sequence[int]) -> np.ndarray:
-        """A register's value on each branch: int64 up to 63 wires, and Python integers beyond."""
-        if len(wires) > _INT64_BITS:
-            high, low = self.read(wires[:-_INT64_BITS]), self.read(wires[-_INT64_BITS:])
-            return high.astype(object) << _INT64_BITS | low.astype(object)
-        values = np.zeros(64 * self._words, np.int64)
-        for wire in wires:
-            values <<= 1
-            if self._used[wire]:
-                values |= self._unpack(self._bits[wire])
-        return values[self._unpack(self._alive)]
-
-    def collapse(self, wires: Sequence[int], outcome: Iterable[int]) -> None:
-        """Keep the branches on which the wires hold these bits, and normalise."""
-        rows = [(0, wire, bit) for wire, bit in zip(wires, outcome, strict=True)]
-        self._project(rows)
-        self._amplitudes[: 64 * self._words] /= np.linalg.norm(self.amplitudes)
-
-    def _project(self, rows: list[tuple[int, int, int]]) -> None:
-        self._run(_NO_GATES, np.array(rows, np.int64).reshape(-1, 3), 0, 0)
 
     def apply(
         self, circuit: FlatCircuit, postselect: Sequence[int] = (), *, expand: bool = True
@@ -170,10 +99,13 @@ class SparseState:
         self, circuit: FlatCircuit, projections: np.ndarray, step: int, limit: int
     ) -> None:
         """Run some steps, with a phase in place of each addition into a gradient."""
+        if not self._gradients:
+            self._run(circuit, projections, step, limit)
+            return
         gates = circuit.kinds, circuit.wires, circuit.angles
         depths = np.array([(w, j) for g in self._gradients for j, w in enumerate(g)][::-1], int)
-        held = np.isin(np.arange(self.n_qubits + 1), depths[:, :1] if self._gradients else ())
-        while self._gradients:
+        held = np.isin(np.arange(self.n_qubits + 1), depths[:, 0])
+        while True:
             start, stop = kernels.next_addition(circuit.kinds, circuit.wires, step, limit, held)
             self._run(circuit, projections, step, start)
             if start == limit or self._words == 0:
@@ -190,7 +122,6 @@ class SparseState:
                 return
             _postpone(projections, circuit, start, stop)
             step = stop
-        self._run(circuit, projections, step, limit)
 
     def _give_up_gradients(self, circuit: FlatCircuit, start: int, stop: int, status: int) -> None:
         """Hold in full the gradients on which these steps do something other than add."""
@@ -206,6 +137,15 @@ class SparseState:
                 f"gradient and are no addition into it; its 2**{bits} branches are not simulated"
             )
         self.expand_gradients(wires)
+
+    def collapse(self, wires: Sequence[int], outcome: Iterable[int]) -> None:
+        """Keep the branches on which the wires hold these bits, and normalise."""
+        rows = [(0, wire, bit) for wire, bit in zip(wires, outcome, strict=True)]
+        self._project(rows)
+        self._amplitudes[: 64 * self._words] /= np.linalg.norm(self.amplitudes)
+
+    def _project(self, rows: list[tuple[int, int, int]]) -> None:
+        self._run(_NO_GATES, np.array(rows, np.int64).reshape(-1, 3), 0, 0)
 
     def _run(self, circuit: FlatCircuit, projections: np.ndarray, step: int, stop: int) -> None:
         gates = circuit.kinds[:stop], circuit.wires[:stop], circuit.angles[:stop]
@@ -237,58 +177,6 @@ class SparseState:
             ]
         return min(job.result() for job in jobs)
 
-    def _most_words(self, n_qubits: int) -> int:
-        return min(self.max_bytes // _word_bytes(n_qubits), _MAX_WORDS)
-
-    def _reserve(self, n_qubits: int, words: int) -> None:
-        word_bytes, most = _word_bytes(n_qubits), self._most_words(n_qubits)
-        if words > most:
-            raise LimitError(
-                f"the state needs room for {64 * words:,} branches of {n_qubits:,} qubits, about "
-                f"{words * word_bytes / 2**20:,.1f} MiB, and the limit is "
-                f"{self.max_bytes / 2**20:,.1f} MiB; simulate a smaller case or raise max_bytes"
-            )
-        room = min(most, words * (4 if words * word_bytes < _SMALL_BYTES else 2))
-        # Rows an odd number of cache lines apart do not compete for the same cache sets.
-        stride = room if room < 16 else 8 * (-(-room // 8) | 1)
-        old, kept = self._bits, self._words
-        self._bits = np.zeros((n_qubits, stride), np.uint64)
-        for wire in np.flatnonzero(self._used):
-            self._bits[wire, :kept] = old[wire, :kept]
-        turns = np.zeros((3, room), np.uint64)
-        if kept:
-            turns[:, :kept] = self._turns[:, :kept]
-        self._turns: np.ndarray = turns
-        self._used = _extended(self._used, n_qubits)
-        self._alive = _extended(self._alive[:kept], room)
-        self._amplitudes = _extended(self._amplitudes[: 64 * kept], 64 * room)
-
-    def _pack(self, bits: np.ndarray) -> np.ndarray:
-        return _extended(np.packbits(bits, bitorder="little"), 8 * self._words).view("<u8")
-
-    def _unpack(self, row: np.ndarray) -> np.ndarray:
-        return np.unpackbits(row[: self._words].view(np.uint8), bitorder="little").view(bool)
-
-
-_NO_GATES = FlatCircuit([], np.zeros((0, 3)), [], 0)
-_NO_PROJECTIONS = np.zeros((0, 3), np.int64)
-
-
-def _word_bytes(n_qubits: int) -> int:
-    """Bits twice, for a Hadamard's keys or a move; then amplitudes, pairs and the hash table."""
-    return 16 * n_qubits + 64 * 48
-
-
-def _extended(array: np.ndarray, length: int) -> np.ndarray:
-    longer = np.zeros(length, array.dtype)
-    longer[: len(array)] = array
-    return longer
-
-
-def _threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
-
 
 def _require_well_formed(circuit: FlatCircuit) -> None:
     """The compiled loops check no bounds, so an edited circuit is checked here."""
@@ -319,6 +207,11 @@ def _postpone(projections: np.ndarray, circuit: FlatCircuit, start: int, stop: i
         rest = slice(row[0], stop)
         flips = (circuit.kinds[rest] == int(Gate.X)) & (circuit.wires[rest, 0] == row[1])
         row[0], row[2] = stop, row[2] ^ flips.sum() & 1
+
+
+def _threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 8)
 
 
 def _broken_promise(circuit: FlatCircuit, step: int) -> SimulationError:

@@ -20,7 +20,6 @@ from fockbloqs.simulation.verification_report import Check, Verification
 from fockbloqs.sizes import is_symbolic
 from fockbloqs.theory import Hamiltonian
 from fockbloqs.theory.basis import count_states
-from fockbloqs.theory.sector import Sector
 from fockbloqs.theory.spectrum import lowest_eigenvalues
 from fockbloqs.theory.values import integer
 
@@ -123,7 +122,7 @@ def _choose_columns(
 ) -> tuple[int, tuple[int, ...]]:
     """The size of the sector, and the places in its basis of the states to run."""
     wanted = math.inf if columns is None else integer(columns, "columns", 1, FockbloqsError)
-    states = count_states(Sector(h.encoding, h.total_momentum, h.charges))
+    states = count_states(h._sector)
     if states > MAX_STATES:
         raise LimitError(
             f"the sector has {states:,} states, and gates are held against the exact matrix of "
