@@ -119,7 +119,8 @@ class MatrixElement(DescribedBloq):
                 integers.flip(c, totals["imag"], move.reversed)
         for element in self._elements:
             error = self.eps / self._shares(element)
-            for pattern in dict.fromkeys(x.pattern for x in (element, *element.contributions)):
+            patterns = [element.pattern, *(one.pattern for one in element.contributions)]
+            for pattern in dict.fromkeys(patterns):
                 with c.record() as matching:
                     active = move.has_pattern(pattern)
                 for contribution in element.contributions:

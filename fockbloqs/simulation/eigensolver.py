@@ -10,7 +10,7 @@ import scipy.optimize
 
 from fockbloqs.algorithms import VariationalEnergy
 from fockbloqs.errors import FockbloqsError, SimulationError
-from fockbloqs.simulation import walks
+from fockbloqs.simulation import walk_path
 from fockbloqs.simulation.direct import simulate
 from fockbloqs.simulation.runs import require_shots, vector_of
 
@@ -45,7 +45,7 @@ def measure_energy(
         seed: For `numpy.random.default_rng`.
         path: "gates" runs every gate. "walk" runs those of one step and reuses their action.
     """
-    walks.require_runnable(circuit, (VariationalEnergy,), path)
+    walk_path.require_runnable(circuit, (VariationalEnergy,), path)
     return _measure(circuit, None if shots is None else require_shots(shots), seed, path)
 
 
@@ -63,7 +63,7 @@ def minimize_energy(
     `method` and `options` go to `scipy.optimize.minimize`, and the others to `measure_energy`. The
     result is a fresh measurement at the angles found, as the lowest of many noisy ones is too low.
     """
-    walks.require_runnable(circuit, (VariationalEnergy,), path)
+    walk_path.require_runnable(circuit, (VariationalEnergy,), path)
     if not circuit.angles:
         raise FockbloqsError("the circuit has no angles to vary; give it some to start from")
     rng, shots = np.random.default_rng(seed), None if shots is None else require_shots(shots)
@@ -106,6 +106,6 @@ def _from_gates(circuit: VariationalEnergy) -> np.ndarray:
 def _from_walks(circuit: VariationalEnergy) -> np.ndarray:
     vector = vector_of(circuit.hamiltonian, circuit.reference)
     for evolution in circuit.evolutions:
-        vector = walks.evolved(evolution, vector)
-    mean = np.vdot(vector, walks.action_of(circuit.measured).block @ vector).real
+        vector = walk_path.evolved(evolution, vector)
+    mean = np.vdot(vector, walk_path.action_of(circuit.measured).block @ vector).real
     return (np.vdot(vector, vector).real + np.array([mean, -mean])) / 2

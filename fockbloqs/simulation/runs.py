@@ -10,7 +10,7 @@ import numpy as np
 from fockbloqs.algorithms import DysonSeries, PhaseEstimation, TimeEvolution
 from fockbloqs.algorithms.states import superposition
 from fockbloqs.errors import FockbloqsError, SimulationError
-from fockbloqs.simulation import walks
+from fockbloqs.simulation import walk_path
 from fockbloqs.simulation.direct import Branches, simulate
 from fockbloqs.theory import FockState, Hamiltonian
 from fockbloqs.theory.values import integer
@@ -83,13 +83,13 @@ def evolve(evolution: TimeEvolution | DysonSeries, state: Any, *, path: str = "g
             an earlier result. It is normalised first.
         path: "gates" runs every gate. "walk" runs those of one step and reuses their action.
     """
-    walks.require_runnable(evolution, (TimeEvolution, DysonSeries), path)
+    walk_path.require_runnable(evolution, (TimeEvolution, DysonSeries), path)
     h = evolution.hamiltonian
     basis, vector = h.basis(), vector_of(h, state)
     if path == "walk":
         if isinstance(evolution, DysonSeries):
-            return Evolved(basis, walks.driven(evolution, vector), path)
-        return Evolved(basis, walks.evolved(evolution, vector), path)
+            return Evolved(basis, walk_path.driven(evolution, vector), path)
+        return Evolved(basis, walk_path.evolved(evolution, vector), path)
     out = _run_gates(evolution, vector, postselect=["ancilla"])
     found = dict(zip(out["system"].tolist(), out.amplitudes.tolist(), strict=True))
     vector = np.array([found.pop(h.encoding.encode(s), 0) for s in basis], complex)
@@ -103,10 +103,10 @@ def energy_distribution(
     estimation: PhaseEstimation, state: Any, *, path: str = "gates"
 ) -> EnergyDistribution:
     """Run a phase estimation on a state. `state` and `path` are as for `evolve`."""
-    walks.require_runnable(estimation, (PhaseEstimation,), path)
+    walk_path.require_runnable(estimation, (PhaseEstimation,), path)
     vector, size = vector_of(estimation.hamiltonian, state), 2 ** estimation.widths["phase"]
     if path == "walk":
-        chances = walks.outcome_chances(estimation, vector)
+        chances = walk_path.outcome_chances(estimation, vector)
     else:
         out = _run_gates(estimation, vector)
         folded = np.minimum(out["phase"], size - out["phase"])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sympy
 from gates import assert_cost_matches_gates, block_of
+from theories import SMALL_MODELS
 from two_levels import assert_formula_bounds_count, chance_near, two_levels
 
 import fockbloqs as fb
@@ -33,6 +34,15 @@ def test_gates_meet_the_confidence_just_under_the_ceiling(confidence, rotations)
     assert found.probabilities[covered].sum() >= confidence
     assert sum(estimation.errors.values()) == pytest.approx(0.03)
     assert_cost_matches_gates(estimation)
+
+
+def test_gates_of_squares_meet_the_confidence_just_under_the_ceiling():
+    h = fb.models.phi4_light_front(3, coupling=24.0)
+    (low, *_), vectors = eigensystem(h)
+    options = {"method": "squares", "rotations": "gradient"}
+    estimation = fb.PhaseEstimation(h, 0.4, below=low + 1e-9, **options)
+    assert estimation.walk_steps < 0.7 * fb.PhaseEstimation(h, 0.4, **options).walk_steps
+    assert chance_near(energy_distribution(estimation, vectors[:, 0]), low, 0.4) >= 0.95
 
 
 def test_every_level_is_within_its_error_bar_and_no_step_is_spare():
@@ -115,3 +125,16 @@ def test_symbolic_resolution():
         assert (
             numeric.walk_steps <= formula.walk_steps.subs(size, value) <= 1.25 * numeric.walk_steps
         )
+
+
+@pytest.mark.parametrize("name", SMALL_MODELS)
+def test_a_unitary_error_moves_no_eigenphase_by_more_than_eps_over_alpha(name):
+    """The ceiling relies on this to take a coarser block."""
+    h = SMALL_MODELS[name]()
+    block = fb.block_encoding(h, 0.05, method="squares", rotations="gradient")
+    exact, found = eigensystem(h)[0], np.linalg.eigvalsh(block_of(block)[0])
+    if block.error_is_unitary:
+        exact, found = np.arccos(np.clip([(exact - block.offset) / block.alpha, found], -1, 1))
+        assert np.abs(exact - found).max() <= block.eps / block.alpha
+    else:
+        assert np.abs(block.offset + block.alpha * found - exact).max() <= block.eps

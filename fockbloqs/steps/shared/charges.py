@@ -52,7 +52,7 @@ def keeps_charge(c: Builder, moves: Moves, name: str, incoming: Wires, outgoing:
 
 def _magnitude(carried: ModeValues) -> Size:
     if carried.is_listable:
-        return max(-carried.least, carried.most)
+        return int(np.abs(carried.table).max())
     variables = list(zip(carried.box.symbols, carried.box.lowest, carried.sizes, strict=True))
     return ceil(magnitude_bound(carried.expr, variables, "real"))
 

@@ -246,11 +246,9 @@ def _changes_a_charge(hamiltonian: Hamiltonian, incoming: Legs, outgoing: Legs) 
     """Whether the species alone show it. The coefficient of such a move is then zero."""
     encoding = hamiltonian.encoding
     for name in hamiltonian.charges:
-        taken, given = (
-            [encoding.charge(name, s).constant for s in x] for x in (incoming, outgoing)
-        )
-        if None not in taken + given:
-            change, period = sum(given) - sum(taken), encoding.period(name)
+        carried: list[Size] = [encoding.charge(name, s).constant for s in incoming + outgoing]
+        if None not in carried:
+            change, period = sum(carried) - 2 * sum(carried[: len(incoming)]), encoding.period(name)
             if not is_symbolic(change, period) and (change % period if period else change):
                 return True
     return False
