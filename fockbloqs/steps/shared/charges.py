@@ -8,7 +8,7 @@ from fockbloqs.arithmetic.lookup import look_up
 from fockbloqs.bounds.magnitude import magnitude_bound
 from fockbloqs.building import Builder, Wire, Wires
 from fockbloqs.sizes import Size, bits_for, ceil, largest
-from fockbloqs.steps.shared.legs import Leg, legs
+from fockbloqs.steps.shared.legs import Leg, legs, match_constant
 from fockbloqs.steps.shared.log_local import log_local
 from fockbloqs.steps.shared.moves import Moves
 from fockbloqs.tables import Table
@@ -46,7 +46,7 @@ def keeps_charge(c: Builder, moves: Moves, name: str, incoming: Wires, outgoing:
             c.undo(loading)
     kept = c.qubit()
     for turns in range(1 - moves.legs, moves.legs) if period else (0,):
-        _compare(c, turns * period, total=change, equal=kept)
+        match_constant(c, turns * period, x=change, answer=kept)
     return kept
 
 
@@ -75,11 +75,3 @@ def _add(c: Builder, *, total: Wires, charge: Wires) -> None:
 @log_local
 def _subtract(c: Builder, *, total: Wires, charge: Wires) -> None:
     integers.subtract(c, total, charge)
-
-
-@log_local
-def _compare(c: Builder, value: Size, *, total: Wires, equal: Wires) -> None:
-    with c.record() as test:
-        same = integers.equals_constant(c, total, value)
-    c.x(equal[0], same)
-    c.undo(test)

@@ -64,14 +64,14 @@ def has_pattern(
 ) -> Wire:
     """Whether two lists of particles have a pattern's species. Call it inside `record`."""
     answer, value = c.qubit(), kinds_value(moves, pattern.incoming, pattern.outgoing)
-    _match_species(c, value, kinds=kinds(moves, incoming, outgoing), answer=answer)
+    match_constant(c, value, x=kinds(moves, incoming, outgoing), answer=answer)
     return answer
 
 
 @log_local
-def _match_species(c: Builder, value: int, *, kinds: Wires, answer: Wires) -> None:
+def match_constant(c: Builder, value: Size, *, x: Wires, answer: Wires) -> None:
     with c.record() as test:
-        equal = integers.equals_constant(c, kinds, value)
+        equal = integers.equals_constant(c, x, value)
     c.x(answer[0], equal)
     c.undo(test)
 
