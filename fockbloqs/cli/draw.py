@@ -1,12 +1,13 @@
 """The `draw` command."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from fockbloqs.cli import options
 
 
+@options.with_circuit
 def draw(
     model: options.Model,
     output: Annotated[
@@ -21,17 +22,8 @@ def draw(
         ),
     ] = "score",
     depth: Annotated[int, Option(min=0, help="The levels of sub-bloqs to open.")] = 1,
-    bloq: options.Bloq = None,
-    method: options.Method = None,
-    rotations: options.Rotations = None,
-    eps: options.Eps = None,
-    coefficients: options.Coefficients = "auto",
-    controlled: options.Controlled = False,
-    time: options.Time = None,
-    precision: options.Precision = None,
-    below: options.Below = None,
-    confidence: options.Confidence = None,
     json: options.Json = False,
+    **circuit: Any,
 ) -> None:
     """Draw a circuit, its call graph, its costs or the theory's interactions."""
     from fockbloqs.cli.inputs import Request, header, parse_bloq, picked
@@ -39,19 +31,7 @@ def draw(
     from fockbloqs.progress import progress_bar
 
     path, request = output_path(output), Request.parse(model, parameters, symbols=True)
-    choice = parse_bloq(
-        bloq=bloq,
-        method=method,
-        rotations=rotations,
-        eps=eps,
-        coefficients=coefficients,
-        controlled=controlled,
-        time=time,
-        precision=precision,
-        below=below,
-        confidence=confidence,
-        symbols=True,
-    )
+    choice = parse_bloq(**circuit, symbols=True)
     with progress_bar() as report:
         report("Drawing")
         from fockbloqs import drawing

@@ -30,19 +30,10 @@ def _hardware(help: str) -> Any:
     return Option(help=help, show_default=False, rich_help_panel=_HARDWARE)
 
 
+@options.with_circuit
 def estimate(
     model: options.Model,
     parameters: options.Parameters = None,
-    bloq: options.Bloq = None,
-    method: options.Method = None,
-    rotations: options.Rotations = None,
-    eps: options.Eps = None,
-    coefficients: options.Coefficients = "auto",
-    controlled: options.Controlled = False,
-    time: options.Time = None,
-    precision: options.Precision = None,
-    below: options.Below = None,
-    confidence: options.Confidence = None,
     depth: Annotated[int, Option(min=0, help="Split the cost by step, this many levels.")] = 0,
     t_count: Annotated[
         bool, Option("--t-count", help="Count T gates, with the rotations synthesised.")
@@ -69,6 +60,7 @@ def estimate(
     factories: Annotated[int | None, _hardware("Magic state factories; 1.")] = None,
     failure: Annotated[float | None, _hardware("The chance that a run may fail; 0.01.")] = None,
     json: options.Json = False,
+    **circuit: Any,
 ) -> None:
     """Count gates and qubits at any size, or price a whole task in T gates, qubits and time.
 
@@ -78,19 +70,7 @@ def estimate(
     from fockbloqs.progress import progress_bar
 
     request = Request.parse(model, parameters, symbols=True)
-    choice = parse_bloq(
-        bloq=bloq,
-        method=method,
-        rotations=rotations,
-        eps=eps,
-        coefficients=coefficients,
-        controlled=controlled,
-        time=time,
-        precision=precision,
-        below=below,
-        confidence=confidence,
-        symbols=True,
-    )
+    choice = parse_bloq(**circuit, symbols=True)
     given: dict[str, Any] = {
         "physical_error": physical_error,
         "cycle_time_us": cycle_time_us,
@@ -110,20 +90,20 @@ def estimate(
     sections: dict[str, Any] = {}
     with progress_bar() as report:
         report("Counting")
-        circuit, used = _cheapest(choice, request.hamiltonian, protocol)
-        cost = costs.estimate(circuit)
+        bloq, used = _cheapest(choice, request.hamiltonian, protocol)
+        cost = costs.estimate(bloq)
         if cost.free_symbols and json:  # As text, the cost itself leads with its growth.
             sections["growth"] = _growth(cost, errors=(choice.eps, choice.precision))
         if depth:
-            sections["breakdown"] = costs.breakdown(circuit, depth=depth)
+            sections["breakdown"] = costs.breakdown(bloq, depth=depth)
         if t_count or protocol or choice.is_task:
             with _unless_asked(t_count or protocol, sections, "t_count"):
-                sections["t_count"] = costs.t_count(circuit, **protocol)
+                sections["t_count"] = costs.t_count(bloq, **protocol)
         if physical or hardware or choice.is_task and not cost.free_symbols:
             report("Choosing a code")
             gates = sections.get("t_count")
             with _unless_asked(physical or hardware, sections, "physical"):
-                priced = gates if isinstance(gates, costs.TCount) else circuit
+                priced = gates if isinstance(gates, costs.TCount) else bloq
                 sections["physical"] = costs.physical_cost(priced, **hardware)
 
     if json:
@@ -157,7 +137,7 @@ def _cheapest(
     if not protocol or "rotations" not in choice.open_choices or usual[1].rotations == "direct":
         return usual
     direct = attrs.evolve(choice, rotations="direct").settle(h)
-    totals = [t_count(circuit, **protocol).total for circuit, _ in (usual, direct)]
+    totals = [t_count(bloq, **protocol).total for bloq, _ in (usual, direct)]
     return usual if is_symbolic(*totals) or totals[0] < totals[1] else direct
 
 

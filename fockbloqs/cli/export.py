@@ -1,13 +1,14 @@
 """The `export` command."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from fockbloqs.cli import options
 
 
+@options.with_circuit
 def export(
     model: options.Model,
     output: Annotated[
@@ -21,17 +22,8 @@ def export(
         str | None,
         Option(metavar="NAME", help="qasm, cirq or qref. By default the file's ending decides."),
     ] = None,
-    bloq: options.Bloq = None,
-    method: options.Method = None,
-    rotations: options.Rotations = None,
-    eps: options.Eps = None,
-    coefficients: options.Coefficients = "auto",
-    controlled: options.Controlled = False,
-    time: options.Time = None,
-    precision: options.Precision = None,
-    below: options.Below = None,
-    confidence: options.Confidence = None,
     json: options.Json = False,
+    **circuit: Any,
 ) -> None:
     """Write a circuit as OpenQASM 3, Cirq JSON or QREF, with its register layout."""
     from fockbloqs.arguments import suggestion
@@ -44,19 +36,7 @@ def export(
         raise FockbloqsError("--json and --output - would both print to stdout; name a file")
     path = None if output == "-" else output_path(output)
     request = Request.parse(model, parameters, symbols=True)
-    choice = parse_bloq(
-        bloq=bloq,
-        method=method,
-        rotations=rotations,
-        eps=eps,
-        coefficients=coefficients,
-        controlled=controlled,
-        time=time,
-        precision=precision,
-        below=below,
-        confidence=confidence,
-        symbols=True,
-    )
+    choice = parse_bloq(**circuit, symbols=True)
     from fockbloqs.circuits import exporting
 
     if format is not None and format not in exporting.FORMATS:
@@ -65,17 +45,17 @@ def export(
         )
     with progress_bar() as report:
         report("Writing out the circuit")
-        circuit, used = choice.settle(request.hamiltonian)
+        bloq, used = choice.settle(request.hamiltonian)
         if path is None:
-            text = exporting.FORMATS[format or "qasm"](circuit)
+            text = exporting.FORMATS[format or "qasm"](bloq)
         else:
-            exporting.export(circuit, path, format=format)
+            exporting.export(bloq, path, format=format)
     if path is None:
         print(text, end="")
         if choice.open_choices:
             print(f"Wrote the circuit{picked(choice, used)}", file=sys.stderr)
     elif json:
-        registers = {register.name: register.total_bits() for register in circuit.signature}
+        registers = {register.name: register.total_bits() for register in bloq.signature}
         request.print_json(header("export") | {"path": path, "registers": registers}, used)
     else:
         print(f"Wrote {path}{picked(choice, used)}")

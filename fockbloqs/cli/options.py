@@ -1,6 +1,9 @@
 """The arguments and options that several commands share."""
 
-from typing import Annotated
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -131,3 +134,29 @@ MaxBytes = Annotated[
     str,
     Option(metavar="SIZE", help="The memory that a state may take.", rich_help_panel=_CHECKS),
 ]
+
+_CIRCUIT_OPTIONS = {
+    "bloq": (Bloq, None),
+    "method": (Method, None),
+    "rotations": (Rotations, None),
+    "eps": (Eps, None),
+    "coefficients": (Coefficients, "auto"),
+    "controlled": (Controlled, False),
+    "time": (Time, None),
+    "precision": (Precision, None),
+    "below": (Below, None),
+    "confidence": (Confidence, None),
+}
+
+
+def with_circuit(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command all the options that choose a circuit. It gets them as `**circuit`."""
+    *own, circuit = inspect.signature(command).parameters.values()
+    shared = [
+        inspect.Parameter(name, circuit.KEYWORD_ONLY, annotation=kind, default=default)
+        for name, (kind, default) in _CIRCUIT_OPTIONS.items()
+    ]
+    expanded: Any = functools.wraps(command)(lambda **given: command(**given))
+    expanded.__signature__ = inspect.Signature([*own, *shared])
+    expanded.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+    return expanded

@@ -14,6 +14,7 @@ _CONNECT_SECONDS = 10
 _WHERE = "Where it runs"
 
 
+@options.with_circuit
 def sweep(
     model: options.Model,
     grid: Annotated[
@@ -39,16 +40,6 @@ def sweep(
     y: Annotated[
         str | None, Option("--y", metavar="COLUMNS", help="The results to plot, a panel each.")
     ] = None,
-    bloq: options.Bloq = None,
-    method: options.Method = None,
-    rotations: options.Rotations = None,
-    eps: options.Eps = None,
-    coefficients: options.Coefficients = "auto",
-    controlled: options.Controlled = False,
-    time: options.Time = None,
-    precision: options.Precision = None,
-    below: options.Below = None,
-    confidence: options.Confidence = None,
     columns: options.Columns = None,
     squares: options.Squares = "auto",
     seed: options.Seed = 0,
@@ -62,6 +53,7 @@ def sweep(
         Option(metavar="ADDRESS", help="Run on this Dask scheduler.", rich_help_panel=_WHERE),
     ] = None,
     json: options.Json = False,
+    **circuit: Any,
 ) -> int:
     """Estimate or verify at every point of a grid, and write CSV and a plot.
 
@@ -76,12 +68,11 @@ def sweep(
         for key, text in values.pairs(grid).items()
     }
     source.check_keys(axes)
-    numbers = {"eps": eps, "time": time, "precision": precision, "below": below}
-    names = {"bloq": bloq, "method": method, "rotations": rotations, "coefficients": coefficients}
-    circuit: dict[str, Any] = {
-        **{k: values.values(f"--{k}", text) for k, text in numbers.items() if text is not None},
-        **{k: values.words(text) for k, text in names.items() if text},
-    }
+    for name, text in circuit.items():
+        if text is not None and name in ("eps", "time", "precision", "below"):
+            circuit[name] = values.values(f"--{name}", text)
+        elif isinstance(text, str):
+            circuit[name] = values.words(text)
     if scheduler is not None and jobs is not None:
         raise FockbloqsError("--jobs counts local processes, so it cannot go with --scheduler")
     if plot is None and (x or y):
@@ -98,8 +89,6 @@ def sweep(
             plot=plot,
             x=x,
             y=None if y is None else values.words(y),
-            controlled=controlled,
-            confidence=confidence,
             **circuit,
             columns=columns,
             squares=squares,

@@ -40,6 +40,8 @@ class Factory(CCZ2TFactory):
         input_error: That of a T state from the last of them.
     """
 
+    distillation_l1_d: int
+    distillation_l2_d: int
     feeders: tuple[tuple[int, int], ...] = ()
     input_error: float | None = None
 
@@ -69,6 +71,7 @@ class Factory(CCZ2TFactory):
 class ReactingDataBlock(SimpleDataBlock):
     """Each Toffoli and T gate waits for the decoder's verdict on the one before."""
 
+    data_d: int = 3
     reaction_cycles: float = 0.0
 
     def n_cycles(self, n_logical_gates: GateCounts, logical_error_model: LogicalErrorModel) -> int:
@@ -92,7 +95,7 @@ def cheapest_design(
             factory = MultiFactory(attrs.evolve(start, distillation_l2_d=distance), factories)
             if (left := failure - factory.factory_error(gates, errors)) <= 0:
                 continue
-            data = ReactingDataBlock(3, reaction_cycles=reaction_cycles)
+            data = ReactingDataBlock(reaction_cycles=reaction_cycles)
             cycles = max(factory.n_cycles(gates, errors), data.n_cycles(gates, errors))
             each = left / (cycles * data.n_tiles(job.n_algo_qubits))
             needed = SCHEME.code_distance_from_budget(hardware.physical_error, each)

@@ -129,7 +129,7 @@ class BloqOptions:
         subject: Any = h if self.open_choices else self.block(h)
         if self.bloq == "evolution":
             return TimeEvolution(subject, self.time, self.eps, **self._fixed)
-        given = {} if self.confidence is None else {"confidence": self.confidence}
+        given: dict[str, Any] = {} if self.confidence is None else {"confidence": self.confidence}
         task = PhaseEstimation(subject, self.precision, below=self.below, **given, **self._fixed)
         if self.open_choices and self.eps is not None:
             return attrs.evolve(task, block=attrs.evolve(task.block, eps=self.eps))  # type: ignore[misc]
@@ -146,5 +146,6 @@ class BloqOptions:
     def __str__(self) -> str:
         silent = {"bloq": self.bloq, "controlled": self.controlled, "coefficients": AUTO}
         silent |= {"rotations": ROTATIONS[0]} | dict.fromkeys(self.open_choices, AUTO)
-        shown = (f"{k}={v}" for k, v in self.settings().items() if silent.get(k) != v)
+        spoken = {k: v for k, v in self.settings().items() if silent.get(k) != v}
+        shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in spoken.items())
         return ", ".join([f"controlled {self.bloq}" if self.controlled else f"{self.bloq}", *shown])

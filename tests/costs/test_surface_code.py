@@ -4,6 +4,7 @@ import pytest
 from qualtran.resource_counting import GateCounts
 from qualtran.surface_code import gidney_fowler_model
 
+import fockbloqs as fb
 from fockbloqs.costs import Estimate, TCount, physical_cost
 from fockbloqs.errors import LimitError
 
@@ -52,6 +53,20 @@ def test_each_further_level_distils_fifteen_states_into_one(t, levels):
         blocks *= 15 * (2 * d + 1) / (2 * above + 1) if above else 1
         least += 64 * d**2 * blocks
     assert least <= cost.physical_qubits <= 1.1 * least
+
+
+@pytest.mark.parametrize(
+    ("model", "precision"),
+    [
+        (lambda: fb.models.phi4_light_front(256, coupling=24), 0.01 / 256),
+        (lambda: fb.models.yukawa_light_front(24, antiperiodic=True), 0.01 / 24),
+        (lambda: fb.models.fermi_hubbard((32, 32), 8, 8), 0.001),
+    ],
+)
+def test_tasks_of_research_size_have_a_price_even_with_no_ceiling(model, precision):
+    cost = physical_cost(fb.PhaseEstimation(fb.block_encoding(model()), precision))
+    assert cost.failure <= 0.01
+    assert len(cost.factory_distances) == (3 if cost.gates.total > 1e12 else 2)
 
 
 def test_no_number_of_factories_beats_the_reaction_time():
