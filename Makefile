@@ -27,11 +27,13 @@ test: install-dev
 	$(ONE_THREAD) MPLBACKEND=agg $(BIN)/python $(PYTEST)
 
 # Tests each dependency at its lower bound, in an environment of its own. What those bring in is
-# current, as it is for a user. The oldest releases have wheels for Python 3.11 only.
+# current, as it is for a user. The bounds are pinned, since a resolver would raise one in silence.
+# The oldest releases have wheels for Python 3.11 only.
 test-lowest: $(VENV)/.created
 	$(INSTALL) 'uv>=0.8,<1'
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct --compile-bytecode \
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/pins
+	$(BIN)/uv pip install --python $(LOWEST) --constraint $(LOWEST)/pins --compile-bytecode \
 		--editable '.[test]'
 	$(ONE_THREAD) MPLBACKEND=agg $(LOWEST)/bin/python $(PYTEST)
 

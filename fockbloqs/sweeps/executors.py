@@ -79,7 +79,7 @@ def run_on(executor: Executor, jobs: Mapping[int, Job], finish: _Finish) -> None
     """
     finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
     pending: dict[Future[Outcome], int] = {}
-    orphans = {}
+    orphans, suspects = {}, []
 
     def collect() -> None:
         number = pending.pop(future := finished.get())
@@ -91,6 +91,9 @@ def run_on(executor: Executor, jobs: Mapping[int, Job], finish: _Finish) -> None
         except (BrokenExecutor, CancelledError) as error:
             raise _stopped(error) from error
         except Exception as error:  # A job catches its own errors, so this is the executor's.
+            if len(jobs) > 1:
+                suspects.append(number)
+                return
             outcome = _lost(error)
         finish(number, outcome)
 
@@ -106,6 +109,8 @@ def run_on(executor: Executor, jobs: Mapping[int, Job], finish: _Finish) -> None
     finally:
         for future in pending:
             future.cancel()
+    for number in suspects:  # Dask blames every job that a dead worker held, so each runs alone.
+        run_on(executor, {number: jobs[number]}, finish)
     if orphans:
         warnings.warn(
             f"a worker died and broke the executor; its {len(orphans):,} unfinished points run "

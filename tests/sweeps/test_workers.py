@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 import warnings
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 import attrs
@@ -47,6 +47,18 @@ def test_a_point_that_kills_its_worker_is_a_failed_row(tmp_path):
 def test_a_point_that_an_executor_gives_up_is_a_failed_row():
     result = fb.sweep("free-boson", {"K": [2, 3, 4]}, executor=Failing(RuntimeError("killed")))
     assert [(row["K"], "killed" in row["error"]) for row in result.failed] == [(3, True)]
+
+
+def test_a_point_that_died_with_another_is_run_again():
+    class Once(Failing):
+        def submit(self, function, job):
+            future = super().submit(function, job)
+            if future.exception():
+                self.submit = lambda function, job: threads.submit(function, job)
+            return future
+
+    with ThreadPoolExecutor(1) as threads:
+        assert not fb.sweep("free-boson", {"K": [2, 3]}, executor=Once(RuntimeError())).failed
 
 
 def test_local_processes_take_over_from_a_broken_pool():
