@@ -198,6 +198,16 @@ class _AmplifyingAngles(Table):
         return np.array([_amplifying_angle(last + 1) for last in range(self.size)])
 
 
+def filled_below(c: Builder, x: Wires) -> Wires:
+    """Ones from the leading one of x down. Call it inside `record`."""
+    filled = Wires.join(x.top, c.allocate(x.width - 1))
+    for i in c.range(x.width - 1, reverse=True):  # filled[i] = filled[i + 1] or x[i]
+        c.and_(filled[i], filled[i + 1], x[i])
+        c.x(filled[i], filled[i + 1])
+        c.x(filled[i], x[i])
+    return filled
+
+
 @attrs.frozen(cache_hash=True)
 class PrepareUniformUpTo(DescribedBloq):
     """|last⟩|0⟩ → |last⟩ Σ |x⟩/√(last + 1) over x ≤ last, for a register `last` below `size`.
@@ -217,11 +227,7 @@ class PrepareUniformUpTo(DescribedBloq):
         with c.record() as settings:
             source = Source(_AmplifyingAngles(self.size), last, ctrl[0])
             angle = rotations.load_angle(c, [source], self.bits)
-            used = Wires.join(last.top, c.allocate(x.width - 1))
-            for i in c.range(x.width - 1, reverse=True):  # used[i] = used[i + 1] or last[i]
-                c.and_(used[i], used[i + 1], last[i])
-                c.x(used[i], used[i + 1])
-                c.x(used[i], last[i])
+            used = filled_below(c, last)
         _amplify(c, x, last, used, angle, ctrl[0])
         c.undo(settings)
 
@@ -272,22 +278,27 @@ class PrepareState(DescribedBloq):
     Registers:
         select: One-hot, bit i picking table i; zero does nothing. Absent unless `conditional`.
         x: The state. Its top `given` bits are only read, and pick the row of the table to prepare.
+        used: `limited` bits, ones below zeros. A bit of x stays zero where its bit here is, and the
+            top bit here serves all that follow.
     """
 
     tables: tuple[Table, ...]
     bits: Size
     conditional: bool = attrs.field(default=True, kw_only=True)
     given: Size = attrs.field(default=0, kw_only=True)
+    limited: Size = attrs.field(default=0, kw_only=True)
 
     @property
     def widths(self) -> dict[str, Size]:
         return {
             "select": len(self.tables) * self.conditional,
             "x": largest(*(bits_for(table.shape[0]) for table in self.tables)),
+            "used": self.limited,
         }
 
-    def build(self, c: Builder, select: Wires, x: Wires) -> None:
+    def build(self, c: Builder, select: Wires, x: Wires, used: Wires) -> None:
         if is_symbolic(*(table.shape for table in self.tables)):
+            c.bound(toffoli=len(self.tables) * x.width * int(used.width != 0))
             self._bound(c, x.width)
             return
         for level in reversed(range(x.width - self.given)):
@@ -296,12 +307,13 @@ class PrepareState(DescribedBloq):
                 for i, table in enumerate(self.tables)
                 if level < bits_for(table.shape[0])
             }
+            wanted = [used[min(level, used.width - 1)]] if used.width else []
             with c.record() as look_up:
                 sources = [
                     Source(
                         table,
                         x[level + 1 : bits_for(self.tables[i].shape[0])],
-                        select[i] if self.conditional else None,
+                        c.conjunction(select[i], *wanted) if self.conditional else None,
                     )
                     for i, table in angles.items()
                 ]

@@ -136,12 +136,14 @@ class Profile:
         amplitudes: A table with an axis for each of `given`, and then for each target.
         shifts: What is added to each target afterwards, if the table is that of a transfer.
         given: The indices that pick a row of the table. Each row is normalised by itself.
+        limit: A bound on its one label, which is then prepared on as many bits as the bound has.
     """
 
     targets: tuple[Label, ...]
     amplitudes: Samples
     shifts: tuple[Index, ...] = ()
     given: tuple[Index, ...] = ()
+    limit: Index | None = None
 
     @property
     def is_uniform(self) -> bool:
@@ -149,15 +151,15 @@ class Profile:
 
     @property
     def norm(self) -> Real:
-        """What it adds to alpha. That of a table with rows is left to a factor."""
-        if self.given:
+        """What it adds to alpha. That of a table with rows or a limit is left to a factor."""
+        if self.given or self.limit:
             return 1
         return sqrt(self.amplitudes.sizes[0]) if self.is_uniform else self.amplitudes.norm
 
     @property
     def rounding(self) -> Size:
         sizes = self.amplitudes.sizes[len(self.given) :]
-        return 0 if self.is_uniform else sum(bits_for(n) + 1 for n in sizes)
+        return 2 if self.is_uniform else sum(bits_for(n) + 1 for n in sizes)
 
 
 @attrs.frozen(cache_hash=True)
@@ -183,14 +185,12 @@ class ProductChannel(Channel):
         conservation: By axis, the total that the legs conserve, if the coefficient is a real
             function of one side times one of the other; else None.
         is_square: T = 2A†A − 1.
-        skips_lowest: A side whose labels are all zero is not weighed against its profiles.
     """
 
     recipes: tuple[Recipe, Recipe]
     factors: tuple[Factor, ...]
     conservation: tuple[str, ...] | None = None
     is_square: bool = False
-    skips_lowest: bool = False
 
     @property
     def vertex(self) -> str:

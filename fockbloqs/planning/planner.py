@@ -21,7 +21,7 @@ from fockbloqs.planning.plans import Candidate, Plan, SquarePlan
 from fockbloqs.planning.product_channels import product_channel
 from fockbloqs.planning.recognition import recognised
 from fockbloqs.planning.smooth import smooth_candidates
-from fockbloqs.planning.squares import one_way_parts
+from fockbloqs.planning.squares import one_way_parts, stacked
 from fockbloqs.planning.totals import channels_by_total
 from fockbloqs.sizes import is_symbolic
 from fockbloqs.theory import Hamiltonian
@@ -110,8 +110,8 @@ def _plans(h: Hamiltonian, as_squares: bool) -> Iterator[Plan]:
     plain = _Menu.of(_two_way(room, form))
     squares = [
         [_Menu.of([legs]) for legs in parts]
-        for square in form.squares
-        for parts in one_way_parts(room, square)
+        for square, copies in stacked(h.encoding, form.squares)
+        for parts in one_way_parts(room, square, copies)
     ]
     rooms = [m.legs.rooms[1] for parts in squares for menu in parts for m in menu.monomials]
 

@@ -12,6 +12,7 @@ from fockbloqs.planning.canonical import Monomial, delta
 from fockbloqs.planning.channels import Factor, ProductChannel, Profile, Recipe, as_number, tickets
 from fockbloqs.planning.indices import Label, Pivot, solve, substituted
 from fockbloqs.planning.legs import Legs, Orders
+from fockbloqs.planning.limits import limited
 from fockbloqs.planning.profiles import Use, addressed, uses
 from fockbloqs.planning.samples import Samples, typical
 from fockbloqs.sizes import is_symbolic
@@ -121,8 +122,12 @@ def design(
         profiles[label.side].append(Profile((label,), Samples(1, (0,), (legs.size(label),))))
 
     orders = [_order(legs, profiles[side], side, firsts[side]) for side in (0, 1)]
-    sides = legs.ordered(orders)
-    amplitudes = tuple(_reordered(use.factor, orders) for use in chosen if use.factor)
+    sides, factors = legs.ordered(orders), [use.factor for use in chosen if use.factor]
+    score = math.prod(use.score for use in chosen)
+    score *= math.prod(math.sqrt(typical(legs.size(label), 16)) for label in uniform)
+    for side in (0, 1):
+        score *= limited(legs, side, pivots[side], profiles[side], factors)
+    amplitudes = tuple(_reordered(factor, orders) for factor in factors)
     first, second = (_recipe(profiles[s], pivots[s], orders, s) for s in (0, 1))
     # T is a†(out 0) a†(out 1) … a(in 1) a(in 0): leg 0 is extracted first from either side.
     channel = ProductChannel(
@@ -135,8 +140,6 @@ def design(
         recipes=(first, second),
         factors=amplitudes,
     )
-    score = math.prod(use.score for use in chosen)
-    score *= math.prod(math.sqrt(typical(legs.size(label), 16)) for label in uniform)
     return Design(score, attrs.evolve(channel, conservation=_conservation(monomial, channel)))
 
 
@@ -191,6 +194,7 @@ def _recipe(profiles: list[Profile], pivots: list[Pivot], orders: Orders, side: 
             targets=tuple(map(name, profile.targets)),
             shifts=tuple(index.renamed(name) for index in profile.shifts),
             given=tuple(index.renamed(name) for index in profile.given),
+            limit=profile.limit and profile.limit.renamed(name),
         )
         for profile in profiles
     )

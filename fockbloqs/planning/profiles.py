@@ -17,7 +17,7 @@ from fockbloqs.planning.indices import Index, Label, Pivot, substituted
 from fockbloqs.planning.legs import Legs
 from fockbloqs.planning.samples import Samples, typical
 
-_MAX_ROWS_ENTRIES = 1024
+_MAX_ROWS_ENTRIES = 4096
 """The largest table that is prepared row by row."""
 _SURCHARGE = 1.05
 """What a profile that depends on the other side must gain in alpha, to pay for its gates."""
@@ -59,20 +59,17 @@ class Reading(NamedTuple):
 
 def uses(legs: Legs, factor: Factor, pivots: Sequence[Sequence[Pivot]]) -> Iterator[Use]:
     """Every use that is worth listing, given by side the labels that are computed."""
-    yield _use(legs, (), factor)
+    yield scored_use(legs, (), factor)
     whole = attrs.evolve(factor, samples=attrs.evolve(factor.samples, skipped=0))
-    readings = [found for s in (0, 1) if (found := _reading(legs, whole, pivots[s], s))]
+    readings = [found for s in (0, 1) if (found := reading_of(legs, whole, pivots[s], s))]
     for chosen in [[reading] for reading in readings] + [readings] * (len(readings) == 2):
         by_rows = any(reading.rows for reading in chosen)
         for profiles, rest in (_by_rows if by_rows else _whole)(whole, chosen):
-            yield _use(legs, profiles, rest)
+            yield scored_use(legs, profiles, rest)
 
 
-def _use(legs: Legs, profiles: tuple[Profile, ...], factor: Factor | None) -> Use:
-    score = 1.0
-    if factor:
-        samples = factor.samples
-        score = attrs.evolve(samples.example, skipped=samples.skipped).peak or 1.0
+def scored_use(legs: Legs, profiles: tuple[Profile, ...], factor: Factor | None) -> Use:
+    score = factor.samples.example.peak or 1.0 if factor else 1.0
     for profile in profiles:
         score *= 1 if profile.given else profile.amplitudes.example.norm
         score *= _SURCHARGE if profile.shifts or profile.given else 1
@@ -93,7 +90,7 @@ def addressed(legs: Legs, factor: Factor, pivots: Sequence[Pivot]) -> tuple[Inde
     return None if stuck else tuple(indices)
 
 
-def _reading(legs: Legs, factor: Factor, pivots: Sequence[Pivot], side: int) -> Reading | None:
+def reading_of(legs: Legs, factor: Factor, pivots: Sequence[Pivot], side: int) -> Reading | None:
     """None unless each index moves one label of this side at most, by steps of one, and some do."""
     indices, targets = addressed(legs, factor, pivots), list[Label | None]()
     for index in indices or ():
@@ -167,9 +164,22 @@ def _by_rows(factor: Factor, readings: list[Reading]) -> Iterator[Split]:
         tables = [np.sqrt(tables[0] * weight) for weight in weights]
     if any(math.prod(values.shape[axis] for axis in own) == 1 for own in summed):
         return
-    rest = values
+    rest, reached = values, np.ones(values.shape, bool)
     for table, own in zip(tables, summed, strict=True):
         norms = np.sqrt((table**2).sum(own, keepdims=True))
         rest = rest * norms / np.where(table, table, 1)
+        # A row of zeros is prepared as its first entry.
+        reached &= (table != 0) | (norms == 0) & (np.indices(values.shape)[list(own)].sum(0) == 0)
     profiles = map(profile, map(Samples.of, tables), readings)
-    yield tuple(profiles), Factor(Samples.of(rest), factor.indices)
+    yield tuple(profiles), _on_fewest_axes(rest, reached, factor.indices)
+
+
+def _on_fewest_axes(values: np.ndarray, reached: np.ndarray, indices: Sequence[Index]) -> Factor:
+    """The factor of a table whose entries matter only where they are `reached`."""
+    kept = list(indices)
+    for axis in reversed(range(values.ndim)):
+        first = np.take_along_axis(values, reached.argmax(axis, keepdims=True), axis)
+        if len(kept) > 1 and np.abs(values - first)[reached].max() <= 4e-15 * np.abs(values).max():
+            values, reached = first.squeeze(axis), reached.any(axis)
+            del kept[axis]
+    return Factor(Samples.of(values), tuple(kept))

@@ -19,6 +19,7 @@ from fockbloqs.theory.sums import Sum, harmonic
 _EXAMPLE_SIZE = 16
 _SMALL = 2**16
 """Tables of up to this many entries are compared by those entries."""
+_HEAD = 4
 _SAME = 8e-15
 """Entries are equal if they differ by this share of the largest, which is rounding error."""
 
@@ -27,7 +28,11 @@ def typical(value: Any, size: int = 1000) -> float:
     """A number, or a formula at a large size, to choose between designs or valid bounds by."""
     if not is_symbolic(value):
         return float(value)
-    return float(value.xreplace(dict.fromkeys(value.free_symbols, sympy.Integer(size))))
+    numbers = dict.fromkeys(value.free_symbols, sympy.Integer(size))
+    # A symbol that may be negative beside one that may not is a charge, which is small.
+    if any(symbol.is_positive for symbol in numbers):
+        numbers |= {x: sympy.S.One for x in numbers if x.is_integer and not x.is_nonnegative}
+    return complex(value.xreplace(numbers)).real
 
 
 @attrs.frozen(eq=False)
@@ -41,14 +46,15 @@ class Samples(Table):
         lowest: Each argument's value at label zero.
         sizes: How many labels each argument has.
         skipped: How many labels at the start of the first axis cannot occur, and so read zero.
-        damping: A factor on the entries at the first label after those.
+        limits: For a table of one axis, profiles whose norms are factors too. Each comes with the
+            label from which to count, and is cut off at as many bits as that count has.
     """
 
     function: sympy.Expr = attrs.field(converter=sympy.S)
     lowest: tuple[Any, ...]
     sizes: tuple[Size, ...]
     skipped: int = 0
-    damping: Real = 1
+    limits: tuple[tuple["Samples", int], ...] = ()
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Samples":
@@ -67,7 +73,7 @@ class Samples(Table):
 
     @property
     def _fields(self) -> tuple[Any, ...]:
-        return self.function, self.lowest, self.sizes, self.skipped, self.damping
+        return self.function, self.lowest, self.sizes, self.skipped, self.limits
 
     @property
     def shape(self) -> tuple[Size, ...]:
@@ -79,8 +85,9 @@ class Samples(Table):
 
     @cached_property
     def _parameters(self) -> set[sympy.Symbol]:
-        parts = sympy.Tuple(self.function, *self.lowest, *self.sizes, self.damping)
-        return parts.free_symbols - set(self._arguments)
+        parts = sympy.Tuple(self.function, *self.lowest, *self.sizes)
+        inner = (profile._parameters for profile, _ in self.limits)
+        return parts.free_symbols.union(*inner) - set(self._arguments)
 
     @property
     def is_symbolic(self) -> bool:
@@ -98,7 +105,8 @@ class Samples(Table):
     @property
     def distinct(self) -> Size:
         x, (size, *others) = argument(0), self.sizes
-        for mirror, half in ((size - 1, (size + 1) // 2), (size, size // 2 + 1)):
+        mirrors = ((size - 1, (size + 1) // 2), (size, size // 2 + 1))
+        for mirror, half in () if self.limits else mirrors:
             mirrored = self.function.xreplace({x: 2 * self.lowest[0] + mirror - x})
             if mirrored.expand() == self.function.expand():
                 return half * math.prod(others)
@@ -143,13 +151,29 @@ class Samples(Table):
             return float(np.abs(self.values()).max())
         (x, lowest, size), *others = zip(self._arguments, self.lowest, self.sizes, strict=True)
 
-        def bound(start: int, count: Size) -> Real:
-            return magnitude_bound(self.function, ((x, lowest + start, count), *others))
+        def bound(start: int, count: Size, gain: Any = 1) -> Real:
+            return magnitude_bound(gain * self.function, ((x, lowest + start, count), *others))
 
-        if self.damping == 1:
+        if not self.limits:
             return bound(self.skipped, size - self.skipped)
-        rest = bound(self.skipped + 1, size - self.skipped - 1)
-        return largest(self.damping * bound(self.skipped, 1), rest)
+        # The first few entries one by one; past them, a profile has its whole norm at most.
+        start = max(self.skipped, *(first for _, first in self.limits))
+        head = [
+            bound(k, 1)
+            * math.prod(p.head_norm((k - first).bit_length()) for p, first in self.limits)
+            for k in range(start, start + _HEAD)
+        ]
+        flat = [p for p, first in self.limits if p.function == 1 and typical(lowest) + first >= 0]
+        tail = bound(start + _HEAD, size - start - _HEAD, sympy.sqrt(2 * x) ** len(flat))
+        norms = (p.head_norm(None) for p, _ in self.limits if p not in flat)
+        return largest(*head, tail * math.prod(norms))
+
+    def head_norm(self, bits: int | None) -> Real:
+        """The norm of the first 2**bits entries, or of all. A flat table goes on past its end."""
+        size = self.sizes[0] if bits is None else 2**bits
+        if self.function == 1:
+            return sqrt(size)
+        return attrs.evolve(self, sizes=(min(size, self.sizes[0], key=typical),)).norm
 
     @property
     def norm(self) -> Real:
@@ -171,7 +195,9 @@ class Samples(Table):
             for i, (low, size) in enumerate(zip(lowest, sizes, strict=True)):
                 sizes[i] = min(size, side)
                 lowest[i] += min(max(0, int(-low) - side // 2), size - sizes[i])
-        return Samples(self.function.xreplace(numbers), tuple(lowest), tuple(sizes))
+        limits = tuple((profile.example, first) for profile, first in self.limits)
+        function = self.function.xreplace(numbers)
+        return Samples(function, tuple(lowest), tuple(sizes), self.skipped, limits)
 
     def with_function(self, function: sympy.Expr) -> "Samples":
         return attrs.evolve(self, function=function)
@@ -259,14 +285,19 @@ def _values(
     lowest: tuple[Any, ...],
     sizes: tuple[int, ...],
     skipped: int,
-    damping: float,
+    limits: tuple[tuple[Samples, int], ...],
 ) -> np.ndarray:
     axes = [float(low) + np.arange(n) for low, n in zip(lowest, sizes, strict=True)]
     values = evaluate(function, {argument(i): axis for i, axis in enumerate(np.ix_(*axes))})
     values = np.where(np.isfinite(values), values, 0)
     if sizes:
         values[:skipped] = 0
-        values[skipped : skipped + 1] *= damping
+    for profile, first in limits:
+        counts = np.arange(sizes[0]) - first
+        bits = np.frexp(counts.clip(0))[1]
+        values *= np.array(list(map(profile.head_norm, range(bits.max() + 1))))[bits] * (
+            counts >= 0
+        )
     is_real = np.abs(values.imag).max() <= _SAME / 8 * np.abs(values).max()
     return values.real.copy() if is_real else values
 

@@ -4,8 +4,9 @@ With that leg, Σ_q weight(q)·B_q†B_q is B†B for the one operator B = Σ_q 
 conserves momentum. Holding q is what keeps B† from leaving the sector.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -17,15 +18,21 @@ from fockbloqs.planning.draws import Room, whole
 from fockbloqs.planning.legs import Legs
 from fockbloqs.planning.products import argument
 from fockbloqs.planning.samples import Samples, typical
-from fockbloqs.sizes import is_symbolic, plain
+from fockbloqs.sizes import Size, is_symbolic, plain
+from fockbloqs.theory import Encoding
+from fockbloqs.theory.coefficients import Tensor
 from fockbloqs.theory.squares import Square
 from fockbloqs.theory.terms import Term
 
 Range = tuple[Any, Any]
+_MAX_MATRIX = 64
 
 
-def one_way_parts(room: Room, square: Square) -> Iterator[tuple[Legs, ...]]:
-    """The parts of B. Those whose q are integers and half-integers never meet, and come apart."""
+def one_way_parts(room: Room, square: Square, copies: int = 1) -> Iterator[tuple[Legs, ...]]:
+    """The parts of B. Those whose q are integers and half-integers never meet, and come apart.
+
+    For a square that `stacked` made of several, the transfer also holds their number.
+    """
     classes: dict[Any, dict[Term, list[Range]]] = defaultdict(dict)
     for part in square.parts:
         ranges = _transfers(room, square, part)
@@ -45,6 +52,9 @@ def one_way_parts(room: Room, square: Square) -> Iterator[tuple[Legs, ...]]:
             for end, pick in enumerate((min, max))
         )
         sizes = tuple(_count(low, high) for low, high in zip(lows, highs, strict=True))
+        if copies > 1:
+            axis = room.encoding.conservation.index("none")
+            sizes = (*sizes[:axis], copies, *sizes[axis + 1 :])
         root = _root(square, lows)
         yield tuple(
             Legs(
@@ -55,6 +65,60 @@ def one_way_parts(room: Room, square: Square) -> Iterator[tuple[Legs, ...]]:
             )
             for part, ranges in parts.items()
         )
+
+
+def stacked(encoding: Encoding, squares: Sequence[Square]) -> list[tuple[Square, int]]:
+    """Squares, each with how many of the given ones it stands for.
+
+    Squares that differ only in small matrices on labels, as the currents of a gauge group do, are
+    one square whose transfer also holds their number, on an axis that conserves nothing. Λ is then
+    the norm of the whole stack of matrices, which can be far less than the sum of theirs.
+    """
+    groups: dict[Any, list[tuple[Square, list[np.ndarray]]]] = defaultdict(list)
+    for square in squares:
+        splits = [_split(encoding, part) for part in square.parts]
+        if not splits or None in splits:
+            groups[len(groups)].append((square, []))
+            continue
+        parts, matrices = zip(*splits, strict=True)
+        groups[attrs.evolve(square, parts=parts)].append((square, list(matrices)))
+    result = []
+    for common, members in groups.items():
+        if len(members) == 1:
+            result.append((members[0][0], 1))
+            continue
+        number = common.transfer[encoding.conservation.index("none")]
+        parts = []
+        for k, part in enumerate(common.parts):
+            stack = Tensor.of([matrices[k] for _, matrices in members])
+            labels = (symbol - lowest for symbol, lowest, _ in _labels(encoding, part))
+            parts.append(attrs.evolve(part, coefficient=part.coefficient * stack(number, *labels)))
+        result.append((attrs.evolve(common, parts=tuple(parts)), len(members)))
+    return result
+
+
+def _labels(encoding: Encoding, part: Term) -> list[tuple[sympy.Symbol, Any, Size]]:
+    """The symbol, lowest value and size of each label on the axes that conserve nothing."""
+    return [
+        (leg[axis], encoding.lowest(species)[axis], encoding.sizes(species)[axis])
+        for species, leg in zip(part.outgoing + part.incoming, part.legs, strict=True)
+        for axis, kind in enumerate(encoding.conservation)
+        if kind == "none"
+    ]
+
+
+def _split(encoding: Encoding, part: Term) -> tuple[Term, np.ndarray] | None:
+    """A part as one that ignores those labels, times a small array over them."""
+    if not (labels := _labels(encoding, part)):
+        return None
+    symbols, lowest, sizes = zip(*labels, strict=True)
+    rest, own = sympy.S(part.coefficient).as_independent(*symbols, as_Add=False)
+    number, rest = rest.as_independent(*rest.free_symbols, as_Add=False)
+    function = (number * own).xreplace({x: argument(i) for i, x in enumerate(symbols)})
+    matrix = Samples(function, lowest, sizes)
+    if matrix.is_symbolic or math.prod(sizes) > _MAX_MATRIX:
+        return None
+    return attrs.evolve(part, coefficient=rest), matrix.values()
 
 
 def _count(low: Any, high: Any) -> Any:

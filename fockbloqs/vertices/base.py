@@ -11,14 +11,14 @@ import attrs
 import sympy
 
 from fockbloqs.arithmetic import integers, rotations
-from fockbloqs.arithmetic.preparation import PrepareState, prepare_uniform
+from fockbloqs.arithmetic.preparation import PrepareState, filled_below, prepare_uniform
 from fockbloqs.arithmetic.rotations import Source
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.particles.selection import Branch, Key, Selection, grouped
 from fockbloqs.planning.channels import Channel, Factor, Profile, most_legs
 from fockbloqs.planning.indices import Index
 from fockbloqs.planning.samples import AmplitudeAngles, Flattened, PhaseAngles, typical
-from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, plain
+from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, plain, smallest
 from fockbloqs.theory import Encoding
 from fockbloqs.vertices import momenta
 from fockbloqs.vertices.momenta import Labels
@@ -127,28 +127,66 @@ class PartialVertex(DescribedBloq, Generic[Kind]):
         self, c: Builder, groups: dict[Profile, list[Branch]], sides: list[Labels], on: Selection
     ) -> None:
         """Prepare the profiles of the selected branch on `sides[1]`, but for their shifts."""
-        for targets, given in dict.fromkeys((p.targets, p.given) for p in groups):
-            here = {p: b for p, b in groups.items() if (p.targets, p.given) == (targets, given)}
-            uniform: dict[Size, list[Branch]] = defaultdict(list)
-            tables: dict[Flattened, list[Branch]] = defaultdict(list)
-            shapes = [p.amplitudes.sizes for p in here if not p.is_uniform]
-            widths = tuple(largest(*map(bits_for, axis)) for axis in zip(*shapes, strict=True))
-            for profile, branches in here.items():
-                if profile.is_uniform:
-                    uniform[profile.amplitudes.sizes[0]].extend(branches)
-                else:
-                    tables[Flattened(profile.amplitudes, widths)].extend(branches)
-            with c.record() as choice:
-                sizes = list(zip(on.flags(c, uniform), uniform, strict=True))
-                select = on.flags(c, tables)
-                rows = [momenta.index_value(c, *x, sides) for x in zip(given, widths, strict=False)]
-            fields = [momenta.label_of(sides, label) for label in targets]
-            prepare_uniform(c, fields[0], sizes)
-            if tables:
-                own = (field[:n] for field, n in zip(fields, widths[len(given) :], strict=True))
-                state = PrepareState(tuple(tables), self.bits, given=sum(widths[: len(given)]))
-                c.add(state, select=select, x=Wires.join(*rows, *own))
-            c.undo(choice)
+        limits: dict[int, dict[Branch, Index]] = defaultdict(dict)
+        for profile, branches in groups.items():
+            if profile.limit:
+                limits[profile.targets[0].axis] |= dict.fromkeys(branches, profile.limit)
+        with c.record() as bounds:
+            used = {axis: self._used_bits(c, own, axis, sides, on) for axis, own in limits.items()}
+        for key in dict.fromkeys((p.targets, p.given) for p in groups):
+            here = {p: b for p, b in groups.items() if (p.targets, p.given) == key}
+            bits = used[key[0][0].axis] if any(profile.limit for profile in here) else None
+            self._prepare_one(c, here, sides, on, bits)
+        c.undo(bounds)
+
+    def _prepare_one(
+        self,
+        c: Builder,
+        groups: dict[Profile, list[Branch]],
+        sides: list[Labels],
+        on: Selection,
+        used: Wires | None,
+    ) -> None:
+        """Prepare the same labels in whichever of these profiles is selected."""
+        uniform: dict[Size, list[Branch]] = defaultdict(list)
+        tables: dict[Flattened, list[Branch]] = defaultdict(list)
+        shapes = [p.amplitudes.sizes for p in groups if not p.is_uniform]
+        widths = tuple(largest(*map(bits_for, axis)) for axis in zip(*shapes, strict=True))
+        for profile, branches in groups.items():
+            if profile.is_uniform:
+                uniform[None if profile.limit else profile.amplitudes.sizes[0]].extend(branches)
+            else:
+                tables[Flattened(profile.amplitudes, widths)].extend(branches)
+        given, fields = profile.given, [momenta.label_of(sides, x) for x in profile.targets]
+        with c.record() as choice:
+            flags = dict(zip(uniform, on.flags(c, uniform), strict=True))
+            select = on.flags(c, tables)
+            rows = [momenta.index_value(c, *x, sides) for x in zip(given, widths, strict=False)]
+        if used is not None and None in flags:
+            with c.controlled(flags.pop(None)):
+                for i in c.range(smallest(used.width - 1, fields[0].width)):
+                    c.h(fields[0][i], used[i])
+        prepare_uniform(c, fields[0], [(flag, size) for size, flag in flags.items()], rounded=True)
+        if tables:
+            own = (field[:n] for field, n in zip(fields, widths[len(given) :], strict=True))
+            fixed, limited = sum(widths[: len(given)]), 0 if used is None else used.width
+            state = PrepareState(tuple(tables), self.bits, given=fixed, limited=limited)
+            c.add(state, select=select, x=Wires.join(*rows, *own), used=used)
+        c.undo(choice)
+
+    def _used_bits(
+        self, c: Builder, limits: dict[Branch, Index], axis: int, sides: list[Labels], on: Selection
+    ) -> Wires:
+        """Bit i says whether the limit reaches 2**i. The top one says that there is no limit."""
+        limit, unlimited = self._limit(c, limits, axis, sides, on), on.flag(c, limits)
+        c.x(unlimited)
+        return filled_below(c, Wires.join(unlimited, limit))
+
+    def _limit(
+        self, c: Builder, limits: dict[Branch, Index], axis: int, sides: list[Labels], on: Selection
+    ) -> Wires:
+        """The selected branch's limit, in a vertex whose profiles have any."""
+        raise NotImplementedError
 
     def _deal(
         self, factors: Callable[[Kind, int], Iterable[Factor]], sides: Sequence[int] = (0, 1)

@@ -131,9 +131,7 @@ class CoupledVertex(PartialVertex[ProductChannel]):
             # Now `own` is the incoming side. Undone after the turn below, this is the exchange.
             integers.swap(c, legs.fields(other_legs.width)[0], other_legs, on.side)
         on = on._replace(control=allowed)
-        for factors, flag in zip(self._rounds, flags, strict=True):
-            c.z(flag, allowed)  # With this, the rotation that follows is its own inverse.
-            self._weigh(c, factors, [own, other], on, flag)
+        self._weigh_all(c, [own, other], on, flags)
         self._apply_signs(c, on, lambda _: True)
         c.x(on.side, allowed)
         c.x(discard[0], active)
@@ -156,12 +154,17 @@ class CoupledVertex(PartialVertex[ProductChannel]):
         there, back = (Selection(channel, zero, ctrl, sides) for sides in self._directions)
         first, second = bad.fields(*map(self._checks, self._directions))
         self._make(c, sides, overflow, first, there)
-        for factors, flag in zip(self._rounds, flags, strict=True):
-            self._weigh(c, factors, sides, there, flag)
+        self._weigh_all(c, sides, there, flags)
         self._apply_signs(c, there, lambda _: True)
         with c.inverted():
             self._make(c, sides[::-1], overflow, second, back)
         c.free(zero)
+
+    def _weigh_all(self, c: Builder, sides: list[Labels], on: Selection, flags: Wires) -> None:
+        for factors, flag in zip(self._rounds, flags, strict=True):
+            if not self._is_one_way:
+                c.z(flag, on.control)  # With this, the rotation that follows is its own inverse.
+            self._weigh(c, factors, sides, on, flag)
 
     def _make(
         self, c: Builder, sides: list[Labels], overflow: Wires, bad: Wires, on: Selection
@@ -205,6 +208,18 @@ class CoupledVertex(PartialVertex[ProductChannel]):
             sizes = ((self._size(branch, step.target), branch) for branch in indices)
             self._flag_past_end(c, value if step.depth else target, sizes, on, bad, control)
         c.undo(total)
+
+    def _limit(
+        self, c: Builder, limits: dict[Branch, Index], axis: int, sides: list[Labels], on: Selection
+    ) -> Wires:
+        width = largest(
+            *(
+                bits_for(self._size(b, Label(1, k, axis)))
+                for b in limits
+                for k in range(len(sides[1]))
+            )
+        )
+        return self._sum(c, limits, sides, on, width, None)
 
     def _sum(
         self,

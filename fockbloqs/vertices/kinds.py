@@ -45,7 +45,7 @@ def shared_out(channels: tuple[Channel, ...]) -> dict[tuple[str, Any], list[int]
             return "fourier", channel.sides[0][0].sizes
         if channel.vertex != "separable" or not isinstance(channel, ProductChannel):
             return channel.vertex, None
-        stays = channel.is_square or channel.skips_lowest or not needed
+        stays = channel.is_square or not needed
         return ("separable", channel.conservation) if stays else ("coupled", None)
 
     homes = list(map(home, channels))

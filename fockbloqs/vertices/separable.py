@@ -7,12 +7,14 @@ from typing import Any
 import attrs
 
 from fockbloqs.arithmetic import integers
-from fockbloqs.building import Builder, Control, Wires
+from fockbloqs.building import Builder, Wires
 from fockbloqs.particles.selection import Branch, Selection
 from fockbloqs.planning.channels import ProductChannel, most_legs
+from fockbloqs.planning.indices import Index
 from fockbloqs.sizes import Size, bits_for, smallest
 from fockbloqs.vertices import momenta
 from fockbloqs.vertices.base import PartialVertex, Round
+from fockbloqs.vertices.momenta import Labels
 
 
 @attrs.frozen(cache_hash=True)
@@ -78,13 +80,12 @@ class SeparableVertex(PartialVertex[ProductChannel]):
                     c, own[0][axis], self._values(partial(_first_size, axis)), on, flag
                 )
                 self._trade(c, axis, [leg[axis] for leg in own], total, on)
-            with c.record() as test:
-                weighed = on._replace(control=self._needs_profiles(c, totals, on))
+            by_axis = dict(zip(self._conserved, fields, strict=True))
+            known = [[by_axis.get(axis, Wires()) for axis in range(self.encoding.dimensions)]]
             with c.inverted():
                 self._prepare(
-                    c, self._grouped(lambda ch, s: ch.recipes[s].profiles), [[], own], weighed
+                    c, self._grouped(lambda ch, s: ch.recipes[s].profiles), [known, own], on
                 )
-            c.undo(test)
             used = legs.fields(self._positions * sum(self.encoding.momentum_bits))[0]
             merged = integers.is_zero(c, Wires.join(used, bad, flags))
             square = self._flag(c, on, lambda ch: ch.is_square)
@@ -102,16 +103,12 @@ class SeparableVertex(PartialVertex[ProductChannel]):
             c.undo(test)
         c.undo(merge)
 
-    def _needs_profiles(self, c: Builder, total: Wires, on: Selection) -> Control:
-        """The control, but off at the lowest total of a channel that skips its profiles there."""
-        if not any(self.channels[n].skips_lowest for n in self.served):
-            return on.control
-        lowest = c.allocate(total.width)
-        for flag, value in self._constants(c, on, self._values(partial(_start, 0))):
-            integers.xor_constant(c, lowest, value, flag)
-        skipped = integers.equals(c, total, lowest, self._flag(c, on, lambda ch: ch.skips_lowest))
-        c.x(skipped, on.control)
-        return skipped
+    def _limit(
+        self, c: Builder, limits: dict[Branch, Index], axis: int, sides: list[Labels], on: Selection
+    ) -> Wires:
+        starts = ((-_start(axis, self.channels[n], side), (n, side)) for n, side in limits)
+        constants, total = self._constants(c, on, starts), sides[0][0][axis]
+        return momenta.balance(c, [total], [], constants, self.encoding.momentum_bits[axis])
 
     def _trade(
         self, c: Builder, axis: int, labels: list[Wires], total: Wires, on: Selection
