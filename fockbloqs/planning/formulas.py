@@ -1,0 +1,203 @@
+"""A factor as a formula for arithmetic: its symmetries, its linear phase and its rough cost."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import attrs
+import sympy
+
+from fockbloqs.bounds import ranges
+from fockbloqs.bounds.magnitude import as_variables
+from fockbloqs.bounds.parsing import parse
+from fockbloqs.bounds.terms import ZERO, Term, Variable
+from fockbloqs.bounds.variables import Domain
+from fockbloqs.errors import FockbloqsError
+from fockbloqs.planning.products import argument
+from fockbloqs.planning.samples import Samples, typical
+from fockbloqs.sizes import Real, Size, is_symbolic, largest, plain
+from fockbloqs.theory.coefficients import PrincipalValue, Tensor
+
+MARGIN = 1 + 2**-7
+"""Computed amplitudes stay this far below one, where an error in them is a small turn."""
+ROUNDING = 11
+"""The error of one computed amplitude as a unitary, in units of the error of a rounded angle."""
+SQUARE = sympy.Symbol("#s", nonnegative=True)
+"""The sum of the squares of a formula's arguments."""
+
+
+@attrs.frozen(cache_hash=True)
+class Formula:
+    """A real function on a box of labels, with the fields of `Samples`. It is never listed."""
+
+    function: sympy.Expr
+    lowest: tuple[Any, ...]
+    sizes: tuple[Size, ...]
+
+    @classmethod
+    def of(cls, samples: Samples) -> "Formula":
+        return cls(samples.function, samples.lowest, samples.sizes)
+
+    @property
+    def arguments(self) -> list[sympy.Symbol]:
+        return [argument(axis) for axis in range(len(self.sizes))]
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return as_variables(zip(self.arguments, self.lowest, self.sizes, strict=True))
+
+    @cached_property
+    def parameters(self) -> set[sympy.Symbol]:
+        parts = sympy.Tuple(self.function, *self.lowest, *self.sizes)
+        return parts.free_symbols - set(self.arguments)
+
+    @cached_property
+    def term(self) -> Term | None:
+        """The normal form that is computed, or None unless it is real and can be bounded."""
+        own = self.radial or self
+        try:
+            real, imaginary = parse(own.function, Domain(own.variables))
+        except (FockbloqsError, OverflowError):
+            return None
+        return real if imaginary == ZERO and real != ZERO else None
+
+    @property
+    def is_positive(self) -> bool:
+        return self.term is not None and ranges.sign(self.term) > 0
+
+    def is_even(self, axis: int) -> bool:
+        x = argument(axis)
+        return bool((self.function.xreplace({x: -x}) - self.function).expand() == 0)
+
+    @cached_property
+    def holed(self) -> "tuple[Formula, sympy.Expr] | None":
+        """If it is one formula or else zero: that formula, and itself with ∞ for those zeros."""
+        if not (found := _one_branch(self.function)):
+            return None
+        inside, test = found
+        support = sympy.Piecewise((inside, test), (sympy.oo, True))
+        return attrs.evolve(self, function=inside), support
+
+    @property
+    def extents(self) -> list[Size]:
+        """The largest magnitude of each argument."""
+        ends = zip(self.lowest, self.sizes, strict=True)
+        return [largest(-low, sympy.S(low + size - 1).expand()) for low, size in ends]
+
+    @cached_property
+    def radial(self) -> "Formula | None":
+        """The same as a function of `SQUARE` alone, if it is one and that is cheaper to compute."""
+        first, *others = self.arguments
+        if any(not is_symbolic(low) and low % 1 for low in self.lowest):
+            return None
+        root = sympy.sqrt(SQUARE)
+        function = self.function.xreplace({first: root, **dict.fromkeys(others, sympy.S.Zero)})
+        restored = function.xreplace({SQUARE: sum(x**2 for x in self.arguments)})
+        if (restored - self.function).expand() != 0:
+            return None
+        tabulated = _tabulated(function, self.sizes)
+        if not others and (function.has(root, 1 / root) or tabulated):
+            return None
+        if any(isinstance(part, sympy.exp) for part in tabulated):  # It factors by axis.
+            return None
+        size = plain(sympy.S(sum(extent**2 for extent in self.extents) + 1))
+        return Formula(function.xreplace({SQUARE: first}), (0,), (size,))
+
+    @cached_property
+    def quotient(self) -> tuple[Real, Real] | None:
+        """a and c, if it is a/(`SQUARE` + c) with a > 0 and c ≥ 0."""
+        if self.radial is None:
+            return None
+        x = argument(0)
+        inverse = 1 / self.radial.function.replace(PrincipalValue, lambda y: 1 / y)
+        if not inverse.is_polynomial(x) or sympy.degree(inverse, x) != 1:
+            return None
+        slope, start = sympy.Poly(inverse, x).all_coeffs()
+        a, c = plain(1 / slope), plain(start / slope)
+        return (a, c) if typical(a) > 0 and typical(c) >= 0 else None
+
+    @property
+    def is_algebraic(self) -> bool:
+        """Whether it is made of sums, products and powers alone."""
+        return not self.function.has(sympy.exp) and not _tabulated(self.function, self.sizes)
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether one of its factors has several arguments."""
+        parts = sympy.Mul.make_args(self.function)
+        return any(sum(map(part.has, self.arguments)) > 1 for part in parts)
+
+    @cached_property
+    def toffolis(self) -> float:
+        """Roughly the cost of computing it, and of undoing that."""
+        if self.quotient:
+            return 1500 if self.quotient[1] else 600
+        own = self.radial or self
+        sizes = dict(zip(own.arguments, map(typical, own.sizes), strict=True))
+        tables = _tabulated(own.function, own.sizes)
+        entries = sum(math.prod(sizes.get(x, 1) for x in part.free_symbols) for part in tables)
+        steps = own.function.atoms(sympy.Pow, sympy.exp, PrincipalValue)
+        return 800 + 2 * entries + 2000 * sum(step.has(*sizes) for step in steps)
+
+
+def _one_branch(function: sympy.Expr) -> tuple[sympy.Expr, sympy.Basic] | None:
+    """The value and the condition of a `Piecewise` that is otherwise zero."""
+    whole = sympy.piecewise_fold(function) if function.has(sympy.Piecewise) else function
+    if not isinstance(whole, sympy.Piecewise) or len(whole.args) != 2:
+        return None
+    (first, test), (second, _) = whole.args
+    return (first, test) if second == 0 else (second, ~test) if first == 0 else None
+
+
+def is_decay(part: sympy.Basic) -> bool:
+    """Whether it is exp(−a·x) with a > 0, which is a product over the digits of x."""
+    if not isinstance(part, sympy.exp):
+        return False
+    rate, rest = part.exp.as_independent(argument(0), SQUARE, as_Add=False)
+    return rest in (argument(0), SQUARE) and bool(rate.is_negative)
+
+
+def _tabulated(function: sympy.Expr, sizes: Sequence[Size]) -> list[sympy.Expr]:
+    """The parts of a function that only a table can give."""
+    parts = function.atoms(sympy.Function, sympy.Max, sympy.Min, sympy.Pow)
+    return [
+        part
+        for part in parts
+        if part.has(SQUARE, *map(argument, range(len(sizes))))
+        and not isinstance(part, PrincipalValue | sympy.Abs)
+        and not (part.is_Pow and (8 * part.exp).is_number and 8 * part.exp % 1 == 0)
+        and not (is_decay(part) and not is_symbolic(*sizes))
+    ]
+
+
+class Polar(NamedTuple):
+    """constant · function · exp(i·Σ slope·variable), where the function holds no i."""
+
+    constant: sympy.Expr
+    function: sympy.Expr
+    slopes: tuple[Real, ...]
+
+
+def polar(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> Polar | None:
+    """None if the expression holds an array, or is complex in any other way."""
+    if expression.has(Tensor, sympy.KroneckerDelta):
+        return None
+    expression, test = _one_branch(expression) or (expression, True)
+    constant, parts, angle = sympy.S.One, [], sympy.S.Zero
+    for part in sympy.Mul.make_args(expression):
+        if not part.has(*variables):
+            constant *= part
+        elif isinstance(part, sympy.exp):
+            terms = part.exp.expand(multinomial=False)
+            fixed, exponent = terms.as_independent(*variables, as_Add=True)
+            turning, real = exponent.coeff(sympy.I), exponent.coeff(sympy.I, 0)
+            constant, angle = constant * sympy.exp(fixed), angle + turning
+            parts.append(sympy.exp(real))
+        else:
+            parts.append(part)
+    function = sympy.Piecewise((sympy.Mul(*parts), test), (0, True))
+    slopes = [angle.diff(x) for x in variables]
+    if function.has(sympy.I) or sympy.Tuple(*slopes).has(*variables):
+        return None
+    return Polar(constant, function, tuple(map(plain, slopes)))
