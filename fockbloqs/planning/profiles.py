@@ -136,7 +136,7 @@ def _whole(factor: Factor, readings: list[Reading]) -> Iterator[Split]:
         rest = Factor(samples.with_function(function / sympy.Abs(function)), factor.indices, 1)
         function = sympy.Abs(function)
     root = sympy.sqrt(sympy.Abs(function))
-    shares = [function] if len(readings) == 1 else [function / root, root]
+    shares = [function] if len(readings) == 1 else [sympy.sign(function) * root, root]
     tables = list(map(samples.with_function, shares))
     if all(table.can_be_prepared for table in tables):
         yield tuple(map(profile, tables, readings)), rest

@@ -151,20 +151,25 @@ class Samples(Table):
             return float(np.abs(self.values()).max())
         (x, lowest, size), *others = zip(self._arguments, self.lowest, self.sizes, strict=True)
 
-        def bound(start: int, count: Size, gain: Any = 1) -> Real:
-            return magnitude_bound(gain * self.function, ((x, lowest + start, count), *others))
+        def bound(function: sympy.Expr, start: int, count: Size) -> Real:
+            return magnitude_bound(function, ((x, lowest + start, count), *others))
 
-        if not self.limits:
-            return bound(self.skipped, size - self.skipped)
+        grows = not others and any(h.has(x) for h in self.function.atoms(sympy.harmonic))
+        if not (self.limits or grows):
+            return bound(self.function, self.skipped, size - self.skipped)
         # The first few entries one by one; past them, a profile has its whole norm at most.
-        start = max(self.skipped, *(first for _, first in self.limits))
+        start = max([self.skipped, *(first for _, first in self.limits)])
         head = [
-            bound(k, 1)
+            bound(self.function.subs(x, lowest + k), k, 1)
             * math.prod(p.head_norm((k - first).bit_length()) for p, first in self.limits)
             for k in range(start, start + _HEAD)
         ]
         flat = [p for p, first in self.limits if p.function == 1 and typical(lowest) + first >= 0]
-        tail = bound(start + _HEAD, size - start - _HEAD, sympy.sqrt(2 * x) ** len(flat))
+        terms = (
+            _above_harmonics(self.function) if grows and typical(lowest) > 0 else [self.function]
+        )
+        rest = (start + _HEAD, size - start - _HEAD)
+        tail = sum(bound(term * sympy.sqrt(2 * x) ** len(flat), *rest) for term in terms)
         norms = (p.head_norm(None) for p, _ in self.limits if p not in flat)
         return largest(*head, tail * math.prod(norms))
 
@@ -273,6 +278,23 @@ class Samples(Table):
         lowest, sizes = list(self.lowest), list(self.sizes)
         lowest[axis], sizes[axis] = lowest[axis] + first, last - first + 1
         return first, Samples(self.function, tuple(lowest), tuple(sizes))
+
+
+def _above_harmonics(function: sympy.Expr) -> list[sympy.Expr]:
+    """Terms whose magnitudes add up to the function's or more, past its first few entries.
+
+    A harmonic number of about x is below 1.1·√x there, which a factor 1/x can be seen to outweigh.
+    """
+    x = argument(0)
+    sums = [
+        h
+        for h in function.atoms(sympy.harmonic)
+        if len(h.args) == 1 and (x - h.args[0]).is_nonnegative
+    ]
+    if not sums or not function.is_polynomial(*sums):
+        return [function]
+    terms = sympy.Add.make_args(function.expand(func=False))
+    return [term.xreplace(dict.fromkeys(sums, 1.1 * sympy.sqrt(x))) for term in terms]
 
 
 def _close(first: np.ndarray, second: np.ndarray) -> bool:

@@ -241,12 +241,17 @@ class PartialVertex(DescribedBloq, Generic[Kind]):
             table = attrs.evolve(factor, indices=()) if large else factor
             tables[table].append((Wires.join(*(values[k] for k in keys)), branches))
         addresses = []
+        if len(tables) > 1 and any(table.samples.is_symbolic for table in tables):
+            # With numbers, some of them may turn out to be equal.
+            c.allocate(largest(*(readers[0][0].width for readers in tables.values())) + 1)
         for table, readers in tables.items():
             index = readers[0][0]
             if len(readers) > 1:
                 index = c.allocate(index.width)
-                for own, branches in readers:
-                    integers.xor(c, index, integers.masked(c, own, on.flag(c, branches)))
+                for k, (own, branches) in enumerate(readers):
+                    when = on.flag(c, branches)
+                    for i in c.range(own.width):
+                        (c.x if k else c.and_)(index[i], when, own[i])
             addresses.append((table, index, on.flag(c, (b for _, own in readers for b in own))))
         return addresses
 

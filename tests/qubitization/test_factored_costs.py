@@ -57,7 +57,7 @@ FAMILIES = {
     "free": (models.free_boson, [[6], [1000]]),
     "phi4 at equal time": (models.phi4_equal_time, [[3, 3, 3], [20, 10, 6], [300, 20, 11]]),
     "yukawa at equal time": (models.yukawa_equal_time, [[5, 6, 5], [300, 20, 11]]),
-    "fermi": (lambda L, n: models.fermi_hubbard((L, L), n, n), [[3, 3], [20, 10], [100, 30]]),
+    "fermi": (lambda L, n: models.fermi_hubbard((L, L), n, n), [[5, 3], [20, 10], [100, 30]]),
     "bose": (lambda L, n: models.bose_hubbard((L,), n), [[5, 3], [100, 30]]),
 }
 
