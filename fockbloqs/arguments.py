@@ -1,9 +1,13 @@
 """Checks of arguments, with messages that name the value and the remedy."""
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import sympy
@@ -50,3 +54,11 @@ def suggestion(name: Any, known: Iterable[str]) -> str:
     if not by_lower:
         return "none is defined"
     return "choose from " + ", ".join(map(repr, by_lower.values()))
+
+
+def warn(message: str) -> None:
+    """Warns at the first line outside the library."""
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith((package, "<attrs", functools.__file__)):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -19,6 +19,7 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
+import scipy.optimize
 import scipy.special
 import sympy
 
@@ -28,8 +29,8 @@ from fockbloqs.sizes import Real, Size, is_symbolic
 MAX_DEGREE = 50_000
 """The highest degree at which phases are found, in time quadratic in it. Counts have no limit."""
 
-_CLEARANCE = 2.5e-12
-"""Qualtran takes an Rz within 1e-12 of a multiple of π/4 for that multiple."""
+_POLISHED_ERROR, _POLISHED_DEGREE = 1e-10, 1000
+"""Phases that miss by less, up to this degree, are refined."""
 
 _TAILS_PER_ERROR = 4
 """The tail counts once, scaling below one twice more, and the fourth is left for rounding."""
@@ -88,15 +89,38 @@ def find_phases(tau: float, error: float) -> np.ndarray:
             "evolve for a shorter time, or count it with estimate(), which needs no phases"
         )
     phases = _symmetrised(_peel(_isometry(tau, degree, error / _TAILS_PER_ERROR)))
-    phases.flags.writeable = False
     angles = np.linspace(0, math.pi, min(4 * degree, 256) + 1)
-    missed = np.abs(response(phases, angles) - np.exp(-1j * tau * np.cos(angles))).max()
+    missed = np.abs(_residual(phases, tau, angles)).max()
+    if error < missed < _POLISHED_ERROR and degree <= _POLISHED_DEGREE:
+        phases = _polished(phases, tau)
+        missed = np.abs(_residual(phases, tau, angles)).max()
+    phases.flags.writeable = False
     if not missed <= error:
         raise LimitError(
             f"in double precision the phases of degree {degree:,} are off by {missed:.1e}, "
             f"and {error:.1e} is allowed; raise eps"
         )
     return phases
+
+
+def _residual(phases: np.ndarray, tau: float, angles: np.ndarray) -> np.ndarray:
+    return response(phases, angles) - np.exp(-1j * tau * np.cos(angles))
+
+
+def _polished(phases: np.ndarray, tau: float) -> np.ndarray:
+    """One Newton step, which wins back the digits that `_symmetrised` loses."""
+    angles = np.linspace(0, math.pi, 2 * len(phases))
+    free = (phases != 0) & (phases != math.pi / 2)
+
+    def residual(values: np.ndarray) -> np.ndarray:
+        trial = phases.copy()
+        trial[free] = values
+        return _residual(trial, tau, angles).view(float)
+
+    jacobian = scipy.optimize.approx_fprime(phases[free], residual, 1e-7)
+    polished = phases.copy()
+    polished[free] -= np.linalg.lstsq(jacobian, residual(phases[free]), rcond=1e-6)[0]
+    return polished
 
 
 def response(phases: np.ndarray, angles: np.ndarray) -> np.ndarray:
@@ -150,8 +174,6 @@ def _symmetrised(phases: np.ndarray) -> np.ndarray:
     carried = _sums_from_each(c) - math.pi / 2
     found = np.column_stack([a, b * np.cos(carried), 0 * c, d])
     found[0, 2] = carried[0]
-    rest = (found + math.pi / 8) % (math.pi / 4) - math.pi / 8
-    found += np.where(np.abs(rest) < _CLEARANCE, np.copysign(_CLEARANCE, rest) - rest, 0)
     found[0, [0, 1, 3]] = found[len(found) // 2, 1] = found[1:, 2] = 0
     found[-1, 2] = math.pi / 2
     return found

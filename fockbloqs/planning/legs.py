@@ -38,7 +38,7 @@ class Legs:
 
     @property
     def name(self) -> str:
-        return signature(self.term)
+        return signature(self.term) + ("" if self.term.conserves else " (not conserving)")
 
     @cached_property
     def species(self) -> tuple[tuple[Species | None, ...], ...]:

@@ -83,6 +83,8 @@ def centred(
         low, high = min(low, 0), max(high, 0)
     middle, half = (high + low) / 2, (high - low) / 2
     idle = 0 if certain or half == 0 else plain(sympy.S(-middle / half))
+    if not is_symbolic(idle) and abs(abs(idle) - 1) < 1e-14:
+        idle = round(idle)
     if is_symbolic(half) and idle == 0 and not certain:
         idle = sympy.Dummy("idle", dummy_index=0)  # With numbers the range is seldom even.
     shifted = (

@@ -16,6 +16,7 @@ from fockbloqs.planning.diagonal import diagonal_candidates
 from fockbloqs.planning.draws import Room, room_of
 from fockbloqs.planning.fourier import fourier_channels
 from fockbloqs.planning.legs import Legs
+from fockbloqs.planning.looseness import warn_if_loose
 from fockbloqs.planning.one_body import is_one_table, one_body_channels, with_identity_apart
 from fockbloqs.planning.plans import Candidate, Plan, SquarePlan
 from fockbloqs.planning.product_channels import product_channel
@@ -94,7 +95,21 @@ def plan(hamiltonian: Hamiltonian, as_squares: bool, price: Callable[[Plan], flo
         as_squares: Whether to keep its squares, and to favour plans whose range starts high.
         price: The T cost of one step of a plan's walk, from its gates.
     """
-    plans = list(dict.fromkeys(_plans(hamiltonian, as_squares)))
+    best = _cheapest(list(dict.fromkeys(_plans(hamiltonian, as_squares))), as_squares, price)
+    for legs in (
+        () if hamiltonian.is_symbolic else _two_way(best.room, _form(hamiltonian, as_squares))
+    ):
+        warn_if_loose(best, legs)
+    return best
+
+
+def _form(hamiltonian: Hamiltonian, as_squares: bool) -> Squared:
+    return (
+        hamiltonian.squared if as_squares else Squared((), hamiltonian.terms, hamiltonian.constant)
+    )
+
+
+def _cheapest(plans: list[Plan], as_squares: bool, price: Callable[[Plan], float]) -> Plan:
     if len(plans) == 1:
         return plans[0]
     if not as_squares:
@@ -106,7 +121,7 @@ def plan(hamiltonian: Hamiltonian, as_squares: bool, price: Callable[[Plan], flo
 
 def _plans(h: Hamiltonian, as_squares: bool) -> Iterator[Plan]:
     room = room_of(h, as_squares)
-    form = h.squared if as_squares else Squared((), h.terms, h.constant)
+    form = _form(h, as_squares)
     plain = _Menu.of(_two_way(room, form))
     squares = [
         [_Menu.of([legs]) for legs in parts]

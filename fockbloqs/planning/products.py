@@ -61,7 +61,12 @@ def _multiply_out(expr: sympy.Expr, momenta: frozenset[sympy.Symbol]) -> list[li
     if expr.is_Pow or isinstance(expr, sympy.exp):
         expr = sympy.expand_power_base(expr, deep=False)
         if isinstance(expr, sympy.exp) and len(_as_function(expr, momenta)[0]) > 1:
-            return [[sympy.exp(term) for term in sympy.Add.make_args(expr.exp.expand())]]
+            return [
+                [
+                    sympy.exp(term)
+                    for term in sympy.Add.make_args(expr.exp.expand(multinomial=False))
+                ]
+            ]
     if expr.is_Mul:
         parts = [_multiply_out(factor, momenta) for factor in expr.args]
         while math.prod(map(len, parts)) > _MAX_PRODUCTS:

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from fockbloqs.bounds.magnitude import magnitude_bound
+from fockbloqs.errors import LimitError
 from fockbloqs.planning.products import argument
 from fockbloqs.sizes import Real, Size, is_symbolic, largest, plain, sqrt
 from fockbloqs.tables import MAX_ENTRIES, Table
@@ -310,7 +311,15 @@ def _values(
     limits: tuple[tuple[Samples, int], ...],
 ) -> np.ndarray:
     axes = [float(low) + np.arange(n) for low, n in zip(lowest, sizes, strict=True)]
-    values = evaluate(function, {argument(i): axis for i, axis in enumerate(np.ix_(*axes))})
+    grid = {argument(i): axis for i, axis in enumerate(np.ix_(*axes))}
+    values = evaluate(function, grid)
+    for power in () if np.isfinite(values).all() else function.atoms(sympy.exp):
+        exponents = evaluate(power.exp, grid).real
+        if (exponents[np.isfinite(exponents)] > 709).any():
+            raise LimitError(
+                f"a factor of a coefficient reaches exp({np.nanmax(exponents):.0f}), past double "
+                "precision; write its exponent with differences of momenta, not multiplied out"
+            )
     values = np.where(np.isfinite(values), values, 0)
     if sizes:
         values[:skipped] = 0

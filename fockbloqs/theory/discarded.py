@@ -6,14 +6,12 @@ function of the momentum that the term creates, which conservation makes a const
 comparison of the two legs of a one-body term.
 """
 
-import inspect
-import warnings
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 import sympy
 
+from fockbloqs.arguments import warn
 from fockbloqs.theory import moves
 from fockbloqs.theory.checks import trial_sector
 from fockbloqs.theory.coefficients import Tensor, evaluate
@@ -32,7 +30,7 @@ def warn_of_discarded_moves(sector: Sector, interactions: Iterable[Interaction])
             part = _meant_part(formula.expr, [leg[axis] for leg in formula.legs], split)
             term = Term(interaction.outgoing, interaction.incoming, formula.legs, part, False)
             if part != 0 and (example := _discarded_move(sector, term, axis)):
-                _warn(
+                warn(
                     f"the coefficient of {signature(term)} {example}, but axis {axis} conserves "
                     "momentum, so such moves are left out; keep them with Interaction(..., "
                     'conserves=False) or conservation="none", or make the coefficient zero there'
@@ -108,11 +106,3 @@ def _discarded_move(sector: Sector, term: Term, axis: int) -> str | None:
             worst = sizes.max()
             example = f"is not zero at the momenta {moves.show(momenta[..., sizes.argmax()])}"
     return example if worst > moves.TOLERANCE * scale else None
-
-
-def _warn(message: str) -> None:
-    """Warns at the first line outside the library."""
-    package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith((package, "<attrs")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)

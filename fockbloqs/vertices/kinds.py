@@ -19,6 +19,7 @@ from fockbloqs.vertices.fourier import FourierVertex
 from fockbloqs.vertices.one_body import OneBodyVertex
 from fockbloqs.vertices.separable import SeparableVertex
 from fockbloqs.vertices.smooth import SmoothVertex
+from fockbloqs.vertices.transfer import TransferVertex
 
 KINDS: dict[str, type[PartialVertex[Any]]] = {
     "one-body": OneBodyVertex,
@@ -26,6 +27,7 @@ KINDS: dict[str, type[PartialVertex[Any]]] = {
     "coupled": CoupledVertex,
     "diagonal": DiagonalVertex,
     "fourier": FourierVertex,
+    "transfer": TransferVertex,
     "array": ArrayVertex,
     "smooth": SmoothVertex,
 }

@@ -50,10 +50,11 @@ def test_phases_give_the_exponential(tau, error):
     assert np.abs(response(phases, angles) - np.exp(-1j * tau * np.cos(angles))).max() <= error
 
 
-def test_an_angle_that_happens_to_be_a_clifford_is_moved_off_it():
-    found = signal_processing._symmetrised(math.pi / 4 * np.arange(32.0).reshape(8, 4))
-    distances = np.abs(found[1:, [0, 3]] - math.pi / 4 * np.rint(found[1:, [0, 3]] * 4 / math.pi))
-    assert (distances > 2e-12).all() and (distances < 3e-12).all()
+@pytest.mark.parametrize("tau", [2, 10, 30])
+def test_short_evolutions_reach_double_precision(tau):
+    angles = np.random.default_rng(0).uniform(0, math.pi, 300)
+    found = response(find_phases(tau, 5e-14), angles)
+    assert np.abs(found - np.exp(-1j * tau * np.cos(angles))).max() <= 5e-14
 
 
 def test_wrong_phases_are_caught(monkeypatch):
