@@ -15,7 +15,7 @@ from fockbloqs.cli import main
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 COMMAND = re.compile(r"^(?:\$ )?(?:\.venv/bin/)?fockbloqs (.*)", re.MULTILINE)
 # A line such as `print(len(basis))  # 11, the partitions of 6` promises the output `11`.
@@ -89,4 +89,7 @@ def test_stale_output_is_noticed(template):
 
 def test_broken_links_are_noticed():
     text = "[a](models.md#lattices) [b](models.md#none) ![c](figures/none.svg) `[d](code)`"
-    assert broken_links(text, ROOT / "docs" / "page.md") == ["models.md#none", "figures/none.svg"]
+    assert broken_links(text, ROOT / "docs" / "reference" / "page.md") == [
+        "models.md#none",
+        "figures/none.svg",
+    ]

@@ -177,7 +177,7 @@ class DysonSeries(Task, FockBlockEncoding):
 
     @cached_property
     def _plan(self) -> SeriesSizes | None:
-        """The sizes that meet `errors`, as docs/algorithms.md derives them."""
+        """The sizes that meet `errors`, as docs/explanation/algorithms.md derives them."""
         if not any(self._schedule.areas):
             return None
         errors, alphas = self.errors, self._rescaling.alphas

@@ -44,7 +44,7 @@ def _opening(text: str) -> list[str]:
 
 
 def read_snt(text: str, options: Mapping[str, Any]) -> Hamiltonian:
-    """The nucleus in a `.snt` text. docs/file-formats.md describes the options."""
+    """The nucleus in a `.snt` text. docs/reference/file-formats.md has the options."""
     options = known_options(options, OPTIONS, "a .snt file")
     lines = _Lines(text)
     orbits, cores = _model_space(lines)

@@ -1,4 +1,4 @@
-"""Print the Toffolis of typical coefficients under each strategy, as in docs/arithmetic.md."""
+"""Print the Toffolis of typical coefficients under each strategy of `AddFormula`."""
 
 import sys
 from pathlib import Path

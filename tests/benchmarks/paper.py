@@ -1,7 +1,7 @@
 """The results of arXiv:2105.10941, counted from our own bloqs.
 
 Run as `python tests/benchmarks/paper.py`. It prints the tables, writes them into
-docs/paper-results.md between their marks, and draws docs/figures/paper-*.svg.
+docs/explanation/paper-results.md between their marks, and draws docs/figures/paper-*.svg.
 """
 
 import math
@@ -227,7 +227,7 @@ def main():
         path = DOCS / "figures" / f"paper-{draw.__name__.replace('_', '-')}.svg"
         with matplotlib.rc_context({"svg.hashsalt": "fockbloqs"}):
             figure.savefig(path, metadata={"Date": None})
-    page = DOCS / "paper-results.md"
+    page = DOCS / "explanation" / "paper-results.md"
     marked = re.compile(r"(<!-- table: (\S+) -->).*?(<!-- end -->)", re.DOTALL)
     text = marked.sub(lambda m: f"{m[1]}\n\n{tables[m[2]]}\n\n{m[3]}", page.read_text("utf-8"))
     page.write_text(text, "utf-8")

@@ -18,7 +18,7 @@ OPTIONS = ("nelec", "ms2", "forms", "whole", "isym")
 
 
 def read_fcidump(text: str, options: Mapping[str, Any]) -> Hamiltonian:
-    """The molecule in an FCIDUMP text. docs/file-formats.md describes the options."""
+    """The molecule in an FCIDUMP text. docs/reference/file-formats.md has the options."""
     options = known_options(options, OPTIONS, "an FCIDUMP file")
     forms, whole = choice(options, "forms", (4, 8)), choice(options, "whole", (True, False))
     isym = options.get("isym")
