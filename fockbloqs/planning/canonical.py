@@ -9,7 +9,7 @@ ways to number like legs, and to choose between an operator and its adjoint, one
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,7 +19,7 @@ import sympy
 
 from fockbloqs.planning.channels import Factor, as_number
 from fockbloqs.planning.indices import Index, Label, Pivot, shortest, solve
-from fockbloqs.planning.legs import Legs
+from fockbloqs.planning.legs import Legs, Orders
 from fockbloqs.planning.products import Arguments, argument, products
 from fockbloqs.planning.samples import Samples, typical
 from fockbloqs.sizes import is_symbolic
@@ -46,6 +46,37 @@ class Monomial:
     def has_real_constant(self) -> bool:
         constant = self.constant
         return not (constant.has(sympy.I) if is_symbolic(constant) else complex(constant).imag)
+
+    def on_grid(self, at: Mapping[Label, np.ndarray]) -> np.ndarray:
+        """The product of the constraints and factors that name only these labels."""
+
+        def value(index: Index) -> np.ndarray:
+            total = sum(weight * at[label] for label, weight in index.weights) + index.offset
+            return total if index.modulus is None else total % index.modulus
+
+        result = np.ones(np.broadcast_shapes(*(values.shape for values in at.values())), complex)
+        for constraint in self.constraints:
+            if at.keys() >= set(constraint.labels):
+                result *= value(constraint) == 0
+        for factor in self.factors:
+            if at.keys() >= factor.labels:
+                table = factor.samples.values()
+                indices = zip(factor.indices, table.shape, strict=True)
+                result *= table[tuple(value(index) % size for index, size in indices)]
+        return result
+
+    def renumbered(self, orders: Orders, adjoint: bool = False) -> "Monomial | None":
+        """The same operator with like legs in another order, or its adjoint so written."""
+
+        def name(x: Label) -> Label:
+            return Label(x.side ^ adjoint, orders[x.side].index(x.position), x.axis)
+
+        constant, factors = self.legs.sign(orders) * self.constant, self.factors
+        if adjoint:
+            constant = constant if self.has_real_constant else constant.conjugate()
+            factors = tuple(attrs.evolve(f, samples=f.samples.conjugate()) for f in factors)
+        constraints = [constraint.renamed(name) for constraint in self.constraints]
+        return normalised(self.legs, constant, constraints, [f.renamed(name) for f in factors])
 
 
 @lru_cache(maxsize=256)
@@ -223,7 +254,7 @@ def _can_join(monomial: Monomial, factor: Factor) -> bool:
     return not any(left.weights for left in unsolved.values())
 
 
-def _renumberings(legs: Legs) -> Iterator[tuple[tuple[int, ...], ...]]:
+def renumberings(legs: Legs) -> Iterator[tuple[tuple[int, ...], ...]]:
     """The orders that exchange like legs, or only the given one if they are too many."""
     runs = [
         [list(run) for _, run in itertools.groupby(range(len(side)), key=side.__getitem__)]
@@ -237,23 +268,11 @@ def _renumberings(legs: Legs) -> Iterator[tuple[tuple[int, ...], ...]]:
 
 def _least_spelling(monomial: Monomial) -> Monomial:
     """The first, by `_order`, of the ways to write it. A symmetry may cancel its constant."""
-    legs, spellings = monomial.legs, []
+    legs = monomial.legs
     if not all(f.samples.is_small or not f.samples.is_listable for f in monomial.factors):
         return monomial
-    own_adjoint = legs.species[0] == legs.species[1]
-    for orders, turned in itertools.product(_renumberings(legs), (0, 1)[: 1 + own_adjoint]):
-
-        def name(x: Label, orders: Any = orders, turned: int = turned) -> Label:
-            return Label(x.side ^ turned, orders[x.side].index(x.position), x.axis)
-
-        constant, factors = legs.sign(orders) * monomial.constant, monomial.factors
-        if turned:
-            constant = constant if monomial.has_real_constant else constant.conjugate()
-            factors = tuple(attrs.evolve(f, samples=f.samples.conjugate()) for f in factors)
-        constraints = [constraint.renamed(name) for constraint in monomial.constraints]
-        spellings.append(
-            normalised(legs, constant, constraints, [f.renamed(name) for f in factors])
-        )
+    turns = (False, True) if legs.species[0] == legs.species[1] else (False,)
+    spellings = itertools.starmap(monomial.renumbered, itertools.product(renumberings(legs), turns))
     found = [spelling for spelling in spellings if spelling] or [monomial]
     first = min(found, key=_order)
     same = [m.constant for m in found if (m.pivots, m.factors) == (first.pivots, first.factors)]

@@ -146,7 +146,7 @@ def _strength(found: list[Monomial], sites: tuple[tuple[Partner, ...], ...]) -> 
         for orders in itertools.product(exchanges, pairings):
             at = {x._replace(position=orders[x.side][x.position]): v for x, v in grid.items()}
             if monomial:
-                total += legs.sign([orders[0][::-1], orders[1]]) * _evaluated(monomial, at, sizes)
+                total += legs.sign([orders[0][::-1], orders[1]]) * monomial.on_grid(at)
             else:
                 same = (
                     v == at[x._replace(side=1, position=pairings[0][x.position])]
@@ -175,25 +175,6 @@ def _strength(found: list[Monomial], sites: tuple[tuple[Partner, ...], ...]) -> 
             return None
         strength += ratio * (group[0].constant if separately else 1)
     return strength
-
-
-def _evaluated(monomial: Monomial, at: dict[Label, np.ndarray], shape: list[int]) -> np.ndarray:
-    """The factors and constraints that name these labels, on a grid of them."""
-
-    def value(index: Index) -> np.ndarray:
-        total = sum((w * at[x] for x, w in index.weights), np.full(shape, index.offset))
-        return total if index.modulus is None else total % index.modulus
-
-    result = np.ones(shape, complex)
-    for constraint in monomial.constraints:
-        if constraint.labels[0] in at:
-            result *= value(constraint) == 0
-    for factor in monomial.factors:
-        table = factor.samples.values()
-        result *= table[
-            tuple(value(x) % n for x, n in zip(factor.indices, table.shape, strict=True))
-        ]
-    return result
 
 
 def _channel(

@@ -22,6 +22,7 @@ from fockbloqs.planning.plans import Candidate, Plan, SquarePlan
 from fockbloqs.planning.product_channels import product_channel
 from fockbloqs.planning.recognition import recognised
 from fockbloqs.planning.smooth import smooth_candidates
+from fockbloqs.planning.spins import spin_candidates
 from fockbloqs.planning.squares import one_way_parts, stacked
 from fockbloqs.planning.totals import channels_by_total
 from fockbloqs.sizes import is_symbolic
@@ -44,6 +45,7 @@ SOURCES: tuple[Source, ...] = (
     _singly(channels_by_total),
     _singly(one_body_channels),
     _singly(fourier_channels),
+    spin_candidates,
     diagonal_candidates,
     smooth_candidates,
     array_candidates,

@@ -131,3 +131,25 @@ def test_spin_as_a_label_has_the_alpha_of_spin_as_species():
     blocks = [fb.block_encoding(h) for h in (first, second)]
     assert blocks[0].alpha == pytest.approx(blocks[1].alpha)
     assert fb.estimate(blocks[0]).work == pytest.approx(fb.estimate(blocks[1]).work, rel=0.25)
+
+
+@pytest.mark.parametrize(("sites", "counts"), [(3, (2, 1)), (64, (4, 4))])
+def test_a_contact_between_labelled_spins_is_found_to_be_a_square(sites, counts, without_arrays):
+    e, delta = fb.Species("e", fermion=True), sympy.KroneckerDelta
+    labels = {"n_up": lambda k: 1 - k[1], "n_down": lambda k: k[1]}
+    box, total = ((0, sites - 1), ("up", "down")), sum(counts)
+    encoding = fb.Encoding(e, box, total, 1, conservation=("modular", "none"), charges=labels)
+    spellings = [
+        lambda k, p, r, n: delta(k[1], n[1]) * delta(p[1], r[1]) / 2,
+        lambda k, p, r, n: -delta(k[1], r[1]) * delta(p[1], n[1]) / 2,
+        lambda k, p, r, n: (1 - k[1]) * p[1] * r[1] * (1 - n[1]),
+    ]
+    charges = dict(zip(labels, counts, strict=True))
+    theories = [
+        fb.Hamiltonian(encoding, fb.Interaction((e, e), (e, e), x), (0, None), charges=charges)
+        for x in spellings
+    ]
+    assert_same([cost(h, "squares") for h in theories])
+    block = fb.block_encoding(theories[0], method="squares")
+    assert block.alpha == block.offset == pytest.approx(sites * total * (total - 1) / 4)
+    assert sites > 3 or error_of(block) <= 1e-3

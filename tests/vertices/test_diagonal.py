@@ -10,9 +10,9 @@ from sympy import KroneckerDelta as delta
 import fockbloqs as fb
 from fockbloqs import models
 from fockbloqs.planning import planner
-from fockbloqs.planning.arrays import array_candidates
 from fockbloqs.theory.coefficients import Tensor
-from fockbloqs.vertices.assembly import plan_of
+
+pytestmark = pytest.mark.usefixtures("without_arrays")
 
 UP = fb.Species("up", fermion=True, charges={"n_up": 1})
 DOWN = fb.Species("down", fermion=True, charges={"n_down": 1})
@@ -57,17 +57,6 @@ THEORIES = {
     "bosons beside fermions": lambda: neighbours(False, F, A),
     "bosons beside bosons": lambda: neighbours(True, A, A),
 }
-
-
-@pytest.fixture(autouse=True)
-def without_arrays(monkeypatch):
-    """At these sizes a table of all entries can be cheaper."""
-    monkeypatch.setattr(
-        planner, "SOURCES", [s for s in planner.SOURCES if s is not array_candidates]
-    )
-    plan_of.cache_clear()
-    yield
-    plan_of.cache_clear()
 
 
 @pytest.mark.parametrize("method", ["factored", "squares"])
