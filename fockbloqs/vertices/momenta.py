@@ -56,7 +56,7 @@ def balance(
     It is taken modulo the `modulus`, which no term may reach, or else modulo 2**width.
     """
     wraps, terms = needs_reduction(modulus), len(added) + len(subtracted)
-    halvings = bits_for(terms + bool(constants)) if wraps else 0
+    halvings = bits_for(terms + bool(constants or not added)) if wraps else 0
     total = c.allocate(width if modulus is None else bits_for(modulus) + halvings)
     start = len(subtracted) * modulus if wraps else 0
     integers.xor_constant(c, total, start)
