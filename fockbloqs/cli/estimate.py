@@ -21,6 +21,7 @@ _HARDWARE = "Surface code"
 _UNITS = {"years": 365.25 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 _HEADINGS = {
     "breakdown": "By step",
+    "terms": "Alpha by term",
     "t_count": "T gates, with the rotations synthesised",
     "physical": "On the surface code",
 }
@@ -35,6 +36,7 @@ def estimate(
     model: options.Model,
     parameters: options.Parameters = None,
     depth: Annotated[int, Option(min=0, help="Split the cost by step, this many levels.")] = 0,
+    terms: Annotated[bool, Option("--terms", help="Split alpha by term.")] = False,
     t_count: Annotated[
         bool, Option("--t-count", help="Count T gates, with the rotations synthesised.")
     ] = False,
@@ -96,6 +98,8 @@ def estimate(
             sections["growth"] = _growth(cost, errors=(choice.eps, choice.precision))
         if depth:
             sections["breakdown"] = costs.breakdown(bloq, depth=depth)
+        if terms:
+            sections["terms"] = costs.alpha_by_term(bloq)
         if t_count or protocol or choice.is_task:
             with _unless_asked(t_count or protocol, sections, "t_count"):
                 sections["t_count"] = costs.t_count(bloq, **protocol)

@@ -125,6 +125,14 @@ def test_a_task_leads_with_t_gates_qubits_and_time_and_says_what_it_picked(run):
     assert run(f"{line} {flags} --json")["toffoli"] == result["toffoli"]
 
 
+def test_estimate_splits_alpha_by_term(run):
+    line, expected = f"estimate {PHI4} K=4 --eps 0.01 --terms", fb.costs.alpha_by_term(BLOCK)
+    assert f"Alpha by term\n{expected}" in run(line)
+    assert run(f"{line} --json")["terms"] == json.loads(expected.to_json())
+    assert run(f"{line} --precision 0.1 --controlled --json")["terms"]["terms"]
+    assert "K" in run(f"estimate {PHI4} K=K --terms --json")["terms"]["alpha"]
+
+
 def test_another_synthesis_gets_its_own_cheapest_rotations(run):
     line = f"estimate {PHI4} K=4 --precision 0.01 --synthesis mixed-fallback --reaction-time-us 900"
     result = run(f"{line} --json")
@@ -289,6 +297,7 @@ def test_a_scheduler_that_does_not_answer(capsys, monkeypatch):
         (f"estimate {PHI4} K=4 --bloq evolution", "needs a time"),
         (f"estimate {PHI4} K=4 --bloq block --time 1", "not for block"),
         (f"estimate {PHI4} K=4 --failure nan", "failure must be"),
+        (f"estimate {PHI4} K=4 --terms --method sparse", "no alpha by term"),
         (f"estimate {PHI4} K=4 --below 1", "ceiling of a precision"),
         (f"estimate {PHI4} K=4 --precision 1 --below -1e6", "raise the ceiling"),
         (f"estimate {PHI4} K=4 --synthesis mixed-falback", "did you mean 'mixed-fallback'"),
