@@ -64,6 +64,29 @@ def each_entry(
                 yield (value, *rest), inner
 
 
+def decode(
+    c: Builder, values: np.ndarray, axes: Sequence[Wires], control: Control = None
+) -> list[tuple[int, Wire]]:
+    """Wires, of which the one that is on stands for values[axes]. Call it inside `record`.
+
+    It takes a qubit an entry, at most, and as many Toffolis as a look-up. Undoing it takes none.
+    """
+
+    def split(part: np.ndarray, flag: Wire, on: Control) -> list[tuple[int, Wire]]:
+        if part.min() == part.max():
+            return [(int(part.min()), flag)]
+        axis = next(axis for axis, length in enumerate(part.shape) if length > 1)
+        level, upper = bits_for(part.shape[axis]) - 1, c.qubit()
+        c.and_(upper, on, axes[axis][level])
+        c.x(flag, upper)
+        low, high = np.split(part, [2**level], axis)
+        return split(low, flag, flag) + split(high, upper, upper)
+
+    root = c.qubit()
+    c.x(root, control)
+    return split(values, root, control)
+
+
 def entries_of(table: Table) -> np.ndarray:
     """A table's entries, unless they are too many to turn into gates."""
     if math.prod(table.shape) > MAX_ENTRIES:

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+import sympy
 
-from fockbloqs.arithmetic.lookup import LookUp
+from fockbloqs.arithmetic.lookup import LookUp, decode
 from fockbloqs.arithmetic.phase_gradient import AddIntoGradient
 from fockbloqs.building import Builder, Control, Wire, Wires
 from fockbloqs.sizes import (
@@ -36,7 +37,6 @@ FREE_BITS = 3
 """The leading digits of an angle take Clifford and T gates, not rotations."""
 _SAME_ANGLE = 1e-13
 _FINE_DIGIT = 1e-11
-_FEW_ANGLES = 6
 _ONE_HOT_ENTRIES = 512
 """Larger tables are not searched for repeated angles, so that a count need not compute them."""
 
@@ -82,19 +82,43 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
     tables = tuple(source.table for source in sources)
     if is_symbolic(bits) or any(table.is_symbolic for table in tables):
         return _bound_loading(c, tables, bits)
-    weights, one_hot = _weights(tables, bits)
+    small = sum(math.prod(table.shape) for table in tables) <= min(bits, _ONE_HOT_ENTRIES)
+    weights, one_hot = _weights(tables, bits, small and c.gradient is not None)
     width = len(weights)
     if width == 0:
         return Angle(c.allocate(0), ())
-    blocks = [_block_bits(table, width, bits) for table in tables]
-    loaded = c.allocate(width * 2 ** max(blocks))
-    for (table, address, control), block_bits in zip(sources, blocks, strict=True):
-        codes = _Codes(table, weights, one_hot)
-        bloq = LookUp(codes, width, conditional=control is not None, block_bits=block_bits)
-        c.add(bloq, ctrl=control, index=address, target=loaded[: width * 2**block_bits])
+    if small and one_hot:
+        code = _decode(c, sources, weights)
+    else:
+        blocks = [_block_bits(table, width, bits) for table in tables]
+        loaded = c.allocate(width * 2 ** max(blocks))
+        for (table, address, control), block_bits in zip(sources, blocks, strict=True):
+            codes = _Codes(table, weights, one_hot)
+            bloq = LookUp(codes, width, conditional=control is not None, block_bits=block_bits)
+            c.add(bloq, ctrl=control, index=address, target=loaded[: width * 2**block_bits])
+        code = loaded[:width]
     if c.gradient is None or (one_hot and _are_quarter_turns(weights)):
-        return Angle(loaded[:width], weights)
-    return Angle(loaded[:width], weights if one_hot else None, True, bits)
+        return Angle(code, weights)
+    return Angle(code, weights if one_hot else None, True, bits)
+
+
+def _decode(c: Builder, sources: Sequence[Source], weights: tuple[float, ...]) -> Wires:
+    """The one-hot code of tables so small that a qubit can be held for each entry."""
+    code: dict[int, Wire] = {}
+    for table, address, control in sources:
+        axes = address.fields(*map(bits_for, table.shape))
+        for number, flag in decode(c, _nearest(table, weights), axes, control):
+            if number in code:
+                c.x(code[number], flag)
+            code.setdefault(number, flag)
+    return Wires([code[n + 1] if n + 1 in code else c.qubit() for n in range(len(weights))])
+
+
+def _nearest(angles: Table, weights: tuple[float, ...]) -> np.ndarray:
+    """For each angle, the number of its weight from 1 on, or 0 if it is zero."""
+    return np.abs(angles.values().astype(float)[..., None] - np.array([0, *weights])).argmin(
+        axis=-1
+    )
 
 
 def _bound_loading(c: Builder, tables: tuple[Table, ...], bits: Size) -> Angle:
@@ -103,9 +127,12 @@ def _bound_loading(c: Builder, tables: tuple[Table, ...], bits: Size) -> Angle:
     if not added:
         costly = smallest(costly, sum(table.distinct for table in dict.fromkeys(tables)))
     entries = largest(*(math.prod(table.shape) for table in tables))
-    code = c.allocate(loaded_bits(entries, costly, bits))[: bits if added else costly]
+    total = sum(math.prod(table.shape) for table in tables)
+    held = largest(loaded_bits(entries, costly, bits), smallest(total, bits))
+    code = c.allocate(held)[: bits if added else costly]
     toffoli = sum(_look_up_bound(table.shape, bits) for table in tables)
-    c.bound(toffoli=toffoli, scratch=bits_for(entries) + 1)
+    unloaded = smallest(1, floor((total - 1) / sympy.S(bits if added else bits - FREE_BITS)))
+    c.bound(toffoli=ceil(toffoli * (1 + unloaded) / 2), scratch=bits_for(entries) + 1)
     if added:  # In case the angles turn out to be quarter turns.
         c.bound(t=2)
     return Angle(code, None, added)
@@ -156,7 +183,11 @@ def ry(c: Builder, angle: Angle, target: Wire) -> None:
 
 def phase(c: Builder, angle: Angle, qubit: Wire) -> None:
     """exp(i·angle) where the qubit is one."""
-    if angle.added and angle.weights and len(angle.weights) <= _FEW_ANGLES:
+    if (
+        angle.added
+        and angle.weights
+        and (is_symbolic(angle.digits) or 2 * len(angle.weights) <= angle.digits)
+    ):
         with c.controlled(qubit):
             c.add(_adder(angle, times=2), angle=angle.code)
         return
@@ -184,14 +215,14 @@ def _adder(angle: Angle, *, signed: bool = False, times: int = 1) -> AddIntoGrad
 
 
 @lru_cache(maxsize=1024)
-def _weights(tables: tuple[Table, ...], bits: int) -> tuple[tuple[float, ...], bool]:
-    """What each bit of the code stands for, and whether the code is one-hot."""
+def _weights(tables: tuple[Table, ...], bits: int, one_hot: bool) -> tuple[tuple[float, ...], bool]:
+    """What each bit of the code stands for, and whether it is one-hot, as it must be if asked."""
     if all(math.prod(table.shape) <= _ONE_HOT_ENTRIES for table in tables):
         distinct = [0.0]
         for angle in np.unique(np.concatenate([t.values().astype(float).ravel() for t in tables])):
             if min(abs(angle), abs(angle - distinct[-1])) > _SAME_ANGLE:
                 distinct.append(float(angle))
-        if len(distinct) - 1 <= bits - FREE_BITS:
+        if one_hot or len(distinct) - 1 <= bits - FREE_BITS:
             return tuple(distinct[1:]), True
     return tuple(_PERIOD * 2.0 ** (i - bits) for i in range(bits)), False
 
@@ -225,8 +256,7 @@ class _Codes(Table):
         return self.angles.shape
 
     def values(self) -> np.ndarray:
-        angles = self.angles.values().astype(float)
         if self.one_hot:
-            nearest = np.abs(angles[..., None] - np.array([0, *self.weights])).argmin(axis=-1)
-            return (1 << nearest.astype(object)) >> 1
+            return (1 << _nearest(self.angles, self.weights).astype(object)) >> 1
+        angles = self.angles.values().astype(float)
         return np.frompyfunc(int, 1, 1)(np.rint(angles / self.weights[0]))
