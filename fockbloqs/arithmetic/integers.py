@@ -9,7 +9,7 @@ A function that returns a wire leaves scratch behind: call it inside `Builder.re
 from collections.abc import Iterable
 
 from fockbloqs.building import Builder, Control, Wire, Wires
-from fockbloqs.sizes import Size, is_symbolic
+from fockbloqs.sizes import Size, is_symbolic, smallest
 
 
 def flip(c: Builder, target: Wires, control: Control = None) -> None:
@@ -61,6 +61,11 @@ def padded(c: Builder, source: Wires, width: Size) -> Wires:
     return Wires.join(c.allocate(width - source.width), source)
 
 
+def low(source: Wires, width: Size) -> Wires:
+    """The source without any bits past `width`."""
+    return source[: smallest(source.width, width)]
+
+
 def parity(c: Builder, wires: Iterable[Wire]) -> Wire:
     """Whether an odd number of the wires are one."""
     answer = c.qubit()
@@ -98,6 +103,14 @@ def is_nonzero(c: Builder, x: Wires) -> Wire:
     answer = is_zero(c, x)
     c.x(answer)
     return answer
+
+
+def flag_nonzero(c: Builder, x: Wires, flag: Wire) -> None:
+    """Flip the flag unless x is zero."""
+    with c.record() as test:
+        dirty = is_nonzero(c, x)
+    c.x(flag, dirty)
+    c.undo(test)
 
 
 def equals(c: Builder, x: Wires, y: Wires, control: Control = None) -> Wire:
@@ -199,8 +212,8 @@ def decrement(c: Builder, target: Wires, control: Control = None) -> None:
     add_constant(c, target, -1, control)
 
 
-def multiply_add(c: Builder, target: Wires, x: Wires, y: Wires) -> None:
-    """target += x·y, modulo 2**width, for an x as wide as the target and a y that is no wider.
+def multiply_add(c: Builder, target: Wires, x: Wires, y: Wires, *, plus_one: bool = False) -> None:
+    """target += x·y, or (x + 1)·y, modulo 2**width, for an x and a y that are no wider.
 
     Adding or subtracting costs half as much as adding or not, so a long y is read as
     (y₀ − 1) + Σ (2yᵢ − 1)·2^(i−1) + 2^(width − 1).
@@ -208,15 +221,19 @@ def multiply_add(c: Builder, target: Wires, x: Wires, y: Wires) -> None:
     width = target.width
     if not is_symbolic(y.width) and y.width <= 2:
         for i in range(y.width):
-            add(c, target[i:], x[: width - i], y[i])
+            add(c, target[i:], low(x, width - i), y[i], carry=y[i] if plus_one else None)
         return
     c.x(y[0])
-    subtract(c, target, x, y[0])
+    with c.inverted():
+        add(c, target, x, y[0], carry=y[0] if plus_one else None)
     c.x(y[0])
+    with c.record() as operands:
+        x, one = padded(c, x, width), c.conjunction(None) if plus_one else None
     for i in c.range(y.width - 1, varying=True):
         with c.record() as sign:
             flip(c, target[i:])
             flip(c, target[i:], y[i + 1])
-        add(c, target[i:], x[: width - i])
+        add(c, target[i:], x[: width - i], carry=one)
         c.undo(sign)
-    add(c, target[y.width - 1 :], x[: width - y.width + 1])
+    add(c, target[y.width - 1 :], x[: width - y.width + 1], carry=one)
+    c.undo(operands)

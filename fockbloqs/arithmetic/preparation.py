@@ -59,20 +59,41 @@ def prepare_uniform(
     """
     bits = c.gradient.width if rounded and c.gradient is not None else None
     if is_symbolic(*(size for _, size in choices)):
-        _bound_uniform(c, choices)
+        _prepare_amplified(c, x, choices, None)
         if bits is not None:
             _bound_blocks(c, x, len(choices), bits)
-        return
-    choices = [(control, int(size)) for control, size in choices]
-    places = {place for _, size in choices for place in _ones(size)[:-1]}
     # An addition costs about as much as one of the rotations that the exact state takes.
-    if bits is not None and len(places) <= 1 + 2 * sum(n.bit_count() > 1 for _, n in choices):
+    elif bits is not None and len(_places(choices)) <= 1 + 2 * sum(
+        len(_ones(n)) > 1 for _, n in choices
+    ):
         _prepare_in_blocks(c, x, choices, bits)
+    else:
+        _prepare_amplified(c, x, choices, None)
+
+
+def prepare_nearly_uniform(c: Builder, x: Wires, choices: Sequence[tuple[Control, Size]]) -> None:
+    """`prepare_uniform`, for two additions at most if a phase gradient is in use.
+
+    It is then within `UNIFORM_ROUNDINGS` of the gradient's errors, which may fall past the size.
+    """
+    bits = None if c.gradient is None else c.gradient.width
+    if bits is None or is_symbolic(*(size for _, size in choices)) or len(_places(choices)) > 2:
+        _prepare_amplified(c, x, choices, bits)
+    else:
+        _prepare_in_blocks(c, x, choices, bits)
+
+
+def _prepare_amplified(
+    c: Builder, x: Wires, choices: Sequence[tuple[Control, Size]], bits: Size
+) -> None:
+    """By one round of amplification, whose angle is exact, or else added with so many digits."""
+    if is_symbolic(*(size for _, size in choices)):
+        _bound_amplified(c, x, choices, bits)
         return
     amplified = []
     for control, size in choices:
-        if size & (size - 1):
-            amplified.append((control, size))
+        if len(_ones(size)) > 1:
+            amplified.append((control, int(size)))
         else:
             for i in range(bits_for(size)):
                 c.h(x[i], control)
@@ -90,13 +111,19 @@ def prepare_uniform(
             integers.xor_constant(c, last, size - 1, control)
             if used is not None:
                 integers.flip(c, used[: bits_for(size)], control)
-    _amplify(c, x, last, used, Angle(code, tuple(map(_amplifying_angle, sizes))), active)
+    angle = Angle(code, tuple(map(_amplifying_angle, sizes)), bits is not None, bits)
+    _amplify(c, x, last, used, angle, active)
     c.undo(settings)
+
+
+def _places(choices: Sequence[tuple[Control, Size]]) -> list[int]:
+    """The bits that `_prepare_in_blocks` rotates, from the top."""
+    return sorted({place for _, size in choices for place in _ones(size)[:-1]}, reverse=True)
 
 
 def _ones(size: int) -> list[int]:
     """The places of the binary ones, from the top."""
-    return [i for i in reversed(range(size.bit_length())) if size >> i & 1]
+    return [i for i in reversed(range(int(size).bit_length())) if int(size) >> i & 1]
 
 
 def _prepare_in_blocks(
@@ -106,7 +133,7 @@ def _prepare_in_blocks(
 
     See Shukla and Vedula, Quantum Information Processing 23, 38 (2024).
     """
-    for place in sorted({p for _, size in choices for p in _ones(size)[:-1]}, reverse=True):
+    for place in _places(choices):
         flags, angles = [], []
         with c.record() as reached:  # A qubit is one where its block was passed over.
             for control, size in choices:
@@ -138,8 +165,10 @@ def _bound_blocks(c: Builder, x: Wires, count: int, bits: Size) -> None:
     c.free(flags)
 
 
-def _bound_uniform(c: Builder, choices: Sequence[tuple[Control, Size]]) -> None:
-    """The cost of `prepare_uniform`, which is exact for one choice unless an angle is special."""
+def _bound_amplified(
+    c: Builder, x: Wires, choices: Sequence[tuple[Control, Size]], digits: Size
+) -> None:
+    """The cost of `_prepare_amplified`: exact for one choice, unless an angle is special."""
     controlled = int(choices[0][0] is not None)
     bits = [bits_for(size) for _, size in choices]
     odd = [n - floor(log2(size)) for n, (_, size) in zip(bits, choices, strict=True)]  # 0 or 1
@@ -148,9 +177,14 @@ def _bound_uniform(c: Builder, choices: Sequence[tuple[Control, Size]]) -> None:
     c.bound(
         toffoli=amplified * (2 * width - 1) + sum(odd),
         t=controlled * (6 * width * amplified + 2 * plain_bits),
-        rotations=amplified + 2 * sum(odd),
-        scratch=(2 + controlled) * width + 3 - controlled,
+        rotations=amplified + 2 * sum(odd) if digits is None else 0,
     )
+    with c.record() as scratch:
+        c.allocate((1 + controlled) * width + 2 - controlled)
+        code = c.allocate(width + 1)[: len(choices)]
+    for _ in c.range(0 if digits is None else 2 * amplified):
+        rotations.rz(c, Angle(code, (SOME_ANGLE,) * len(choices), True, digits), x[0])
+    c.undo(scratch)
 
 
 @attrs.frozen(cache_hash=True)
@@ -228,6 +262,8 @@ class PrepareUniformUpTo(DescribedBloq):
             source = Source(_AmplifyingAngles(self.size), last, ctrl[0])
             angle = rotations.load_angle(c, [source], self.bits)
             used = filled_below(c, last)
+            if is_symbolic(self.size, self.bits) and angle.added:  # A copy of a one-hot code.
+                c.allocate(floor(smallest(self.size, self.bits) / 2))
         _amplify(c, x, last, used, angle, ctrl[0])
         c.undo(settings)
 
@@ -346,6 +382,9 @@ class PrepareState(DescribedBloq):
             rotations=smallest(entries - len(sizes), 2 * bits)
             + ceil(bits * rounded_levels)
             + levels,
-            scratch=rotations.loaded_bits(top, smallest(ceil(entries / 2), bits), self.bits)
+            scratch=largest(
+                rotations.loaded_bits(top, smallest(ceil(entries / 2), bits), self.bits),
+                smallest(ceil(entries / 2) + len(sizes), self.bits),
+            )
             + levels,
         )

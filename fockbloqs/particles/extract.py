@@ -47,7 +47,7 @@ class ExtractParticle(DescribedBloq):
     def _extraction(self) -> Extraction:
         room, encoding = room_of(self.hamiltonian), self.hamiltonian.encoding
         draw = room.draws([encoding.species[encoding.index(self.species)]])
-        return Extraction(room.layout, draw, room.occupation_runs(draw), angle_bits(self.eps / 2))
+        return Extraction(room, draw, angle_bits(self.eps / max(1, draw[0].rounding)))
 
     @property
     def tickets(self) -> Size:

@@ -72,10 +72,7 @@ class ExtractLegs(DescribedBloq):
                 return [] if k is None else [sides[side][k]]
 
             groups = grouped(self.draws, draw)
-            runs = self.room.occupation_runs(groups)
-            extractions.append(
-                (Extraction(self.room.layout, tuple(groups), runs, self.bits), groups)
-            )
+            extractions.append((Extraction(self.room, tuple(groups), self.bits), groups))
         return extractions
 
     def _swaps(self, sides: Draws, side: int) -> Iterator[tuple[int, int]]:
@@ -120,6 +117,7 @@ class ExtractLegs(DescribedBloq):
         extractions, stop = self._extractions(), list[Wire]()
         for done, turn in enumerate(turns):
             extraction, groups = extractions[turn]
+            own = work[: extraction.widths["work"]]
             with c.record() as choice:
                 for wire in stop:
                     c.x(wire)
@@ -130,10 +128,10 @@ class ExtractLegs(DescribedBloq):
                 select=select,
                 state=system,
                 momentum=legs.chunk(turn, self._label_bits),
-                work=work[: extraction.widths["work"]],
+                work=own,
             )
             c.undo(choice)
-            flag_nonzero(c, work, failed[done])
+            integers.flag_nonzero(c, Wires.join(own, *stop), failed[done])
             stop = [failed[done]]
 
     def _route(self, c: Builder, on: Selection, legs: Wires) -> None:
@@ -143,14 +141,6 @@ class ExtractLegs(DescribedBloq):
             first, second = (legs.chunk(k, self._label_bits) for k in pair)
             integers.swap(c, first, second, flag)
             c.undo(choice)
-
-
-def flag_nonzero(c: Builder, register: Wires, flag: Wire) -> None:
-    """Flip the flag unless the register is zero."""
-    with c.record() as test:
-        dirty = integers.is_nonzero(c, register)
-    c.x(flag, dirty)
-    c.undo(test)
 
 
 @attrs.frozen(cache_hash=True)

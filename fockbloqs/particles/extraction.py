@@ -1,18 +1,35 @@
 """The circuit that draws one particle, which all the draws for one leg share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cached_property
 
 import attrs
 
 from fockbloqs.arithmetic import integers
-from fockbloqs.arithmetic.preparation import PrepareUniformUpTo, prepare_uniform
-from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
-from fockbloqs.particles.slots import Slot, is_fermion, slot
-from fockbloqs.planning.draws import Draw, Layout
+from fockbloqs.arithmetic.preparation import (
+    PrepareUniformUpTo,
+    prepare_nearly_uniform,
+    prepare_uniform,
+)
+from fockbloqs.building import Builder, DescribedBloq, Wire, Wires
+from fockbloqs.particles import tickets
+from fockbloqs.particles.position import Position
+from fockbloqs.particles.slots import is_fermion
+from fockbloqs.planning.draws import Draw, Room, Runs
 from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, smallest
 from fockbloqs.theory import Encoding
 
-Runs = tuple[tuple[Size, Size], ...]
+
+@attrs.frozen
+class _Choice:
+    """Which draw is selected, as wires."""
+
+    bits: dict[Draw, Wire]
+    enabled: Wire
+    boson: Wire
+    fermion: Wire
+    weighted: Wire
+    species: Wires
 
 
 @attrs.frozen(cache_hash=True)
@@ -20,9 +37,8 @@ class Extraction(DescribedBloq):
     """`ExtractParticle`, for whichever of several draws is selected.
 
     Args:
-        layout: The register.
+        room: The states.
         draws: The draws.
-        runs: The slots' occupation widths, from `occupation_runs`.
         bits: The digits of a rounded angle.
 
     Registers:
@@ -30,222 +46,256 @@ class Extraction(DescribedBloq):
         state, momentum, work: As for `ExtractParticle`.
     """
 
-    layout: Layout
+    room: Room
     draws: tuple[Draw, ...]
-    runs: Runs
     bits: Size
 
     @property
     def encoding(self) -> Encoding:
-        return self.layout.encoding
+        return self.room.encoding
 
     @property
-    def _weighted(self) -> bool:
-        return any(draw.weighted for draw in self.draws)
+    def _bosons(self) -> list[Draw]:
+        return [draw for draw in self.draws if not draw.species.fermion]
 
     @property
-    def _ticket_bits(self) -> Size:
-        """Enough for a ticket, a weight, and a sign."""
-        weights = [self.encoding.sizes(s)[0] for s in self.encoding.species if self._weighted]
-        return bits_for(largest(*weights, *(draw.reach for draw in self.draws))) + 1
+    def _fermions(self) -> list[Draw]:
+        return [draw for draw in self.draws if draw.species.fermion]
+
+    @cached_property
+    def _runs(self) -> Runs:
+        return self.room.occupation_runs(self.draws)
 
     @property
-    def _most_tickets(self) -> Size:
-        """The most tickets that the particles of one mode can hold."""
-        return largest(
-            *(
-                d.reach if d.weighted else smallest(d.reach, self.layout.capacity(d.species))
-                for d in self.draws
+    def _boson_slots(self) -> Size:
+        return sum(count for count, _ in self._runs)
+
+    def _may_look_empty(self, draws: list[Draw]) -> bool:
+        """Whether a particle can have the very last key, whose slot is zero but for occupation."""
+        encoding = self.encoding
+        return any(
+            encoding.index(draw.species) == 2**encoding.species_bits - 1
+            and all(
+                is_symbolic(size, bits) or size == 2**bits
+                for size, bits in zip(
+                    encoding.sizes(draw.species), encoding.momentum_bits, strict=True
+                )
             )
+            for draw in draws
         )
 
     @property
     def _work_fields(self) -> tuple[Size, ...]:
-        return self._ticket_bits, self.layout.max_modes, self.layout.slot_bits, 1, 1
+        """The ticket, the marks, the species and occupation in hand, `kept`, `tie`, `blocked`."""
+        layout = self.room.layout
+        return (
+            bits_for(largest(*(draw.reach for draw in self.draws))),
+            (layout.max_modes if self._fermions else self._boson_slots) - 1,
+            self.encoding.species_bits,
+            layout.occupation_bits if self._runs else 1,
+            int(bool(self._bosons)),
+            int(bool(self._fermions)),
+            1,
+        )
 
     @property
     def widths(self) -> dict[str, Size]:
         return {
             "select": len(self.draws),
-            "state": self.layout.qubits,
+            "state": self.room.layout.qubits,
             "momentum": sum(self.encoding.momentum_bits),
             "work": sum(self._work_fields),
         }
 
     def build(self, c: Builder, select: Wires, state: Wires, momentum: Wires, work: Wires) -> None:
-        ticket, past, held, (kept,), (blocked,) = work.fields(*self._work_fields)
-        hand, found = slot(self.layout, held), past.top
-        choices = list(zip(select, self.draws, strict=True))
+        ticket, marks, species, count, kept, tie, (blocked,) = work.fields(*self._work_fields)
+        layout, mode = self.room.layout, Wires.join(species, momentum)
         with c.record() as settings:
-            enabled = integers.parity(c, [bit for bit, _ in choices])
-            weighted = integers.parity(c, [bit for bit, draw in choices if draw.weighted])
-            species = c.allocate(self.encoding.species_bits)
-            for bit, draw in choices:
-                integers.xor_constant(c, species, ~self.encoding.index(draw.species), bit)
-            slots = _Slots(self.layout, self.runs, state, Wires.join(past, c.qubit()))
-        mode = Wires.join(species, momentum)
+            on = self._choice(c, select)
+        runs = (*self._runs, (layout.max_modes - self._boson_slots, 1))
+        position = Position(layout, state, runs, Wires.join(on.enabled, marks))
 
         with c.stage("Draw"):
-            prepare_uniform(c, ticket, [(bit, draw.reach) for bit, draw in choices])
+            if self._bosons:
+                prepare_nearly_uniform(c, ticket, [(on.bits[d], d.reach) for d in self._bosons])
+            if self._fermions:  # The two ways to break a tie must have equal amplitudes.
+                prepare_uniform(c, ticket, [(on.bits[d], d.reach) for d in self._fermions])
         with c.stage("Find"):
-            self._find_holder(c, slots, ticket, enabled, weighted, species)
-            self._count_fermions(c, slots, [bit for bit, draw in choices if draw.species.fermion])
+            self._find(c, position, on, ticket, blocked)
+            self._count_fermions(c, position, on)
         with c.stage("Take"):
-            slots.pull(c, hand)
-            integers.xor(c, momentum, hand.momentum)
-            integers.decrement(c, hand.occupation, found)
-        with c.stage("Erase ticket"):
-            self._erase_ticket(c, ticket, hand, found, weighted)
-        with c.stage("Put back"):
-            if all(self.layout.capacity(draw.species) == 1 for draw in self.draws):
-                integers.xor(c, hand.mode, mode, found)
-                slots.flag_match(c, mode, blocked, occupied=True)
+            position.pull_occupation(c, count)
+            if self._bosons:
+                integers.decrement(c, count, on.enabled)
+                self._take_mode(c, position, on, mode, count, kept[0])
             else:
-                for bit, draw in choices:
-                    with c.record() as test:
-                        capacity = self.layout.capacity(draw.species)
-                        full = integers.equals_constant(c, hand.occupation, capacity, bit)
-                    c.x(blocked, full)
-                    c.undo(test)
-                self._put_back(c, slots, hand, mode, found, kept)
+                c.x(count[0], on.enabled)
+                position.pull_mode(c, mode)
+        if self._bosons:
+            with c.stage("Erase ticket"):
+                self._erase_ticket(c, on, ticket, momentum, count)
+            with c.stage("Put back"):
+                self._flag_full(c, on, count, blocked)
+                self._put_back(c, position, on, mode, count, kept[0])
         with c.stage("Erase slot"):
-            slots.erase_position(c, mode)
-            integers.flip(c, momentum, found)
-            c.x(found, enabled)
+            self._erase_position(c, position, on, mode, tie)
+            integers.xor(c, species, on.species)
+            integers.flip(c, momentum, on.enabled)
         c.undo(settings)
 
-    def _find_holder(
-        self, c: Builder, slots: "_Slots", ticket: Wires, on: Wire, weighted: Wire, species: Wires
+    def _choice(self, c: Builder, select: Wires) -> _Choice:
+        bits = dict(zip(self.draws, select, strict=True))
+
+        def flag(test: Callable[[Draw], bool], otherwise: Wire | None = None) -> Wire:
+            chosen = [bit for draw, bit in bits.items() if test(draw)]
+            if otherwise is not None and len(chosen) in (0, len(bits)):
+                return otherwise
+            return chosen[0] if len(chosen) == 1 else integers.parity(c, chosen)
+
+        enabled, species = flag(lambda _: True), c.allocate(self.encoding.species_bits)
+        for draw, bit in bits.items():
+            integers.xor_constant(c, species, ~self.encoding.index(draw.species), bit)
+        return _Choice(
+            bits,
+            enabled,
+            flag(lambda draw: not draw.species.fermion, enabled),
+            flag(lambda draw: draw.species.fermion, enabled),
+            flag(lambda draw: draw.weighted, enabled),
+            species,
+        )
+
+    def _find(
+        self, c: Builder, position: Position, on: _Choice, ticket: Wires, blocked: Wire
     ) -> None:
-        """Subtract each slot's tickets until the sign turns, and mark the slots from there on."""
-        for here, bits, before, mark in slots.each(c):
-            with c.record() as test:
-                counts = integers.parity(c, [on, before])
-                if species.width:
-                    counts = integers.equals(c, here.species, species, counts)
-                weight = self._minus_weight(c, here, counts, weighted) if self._weighted else None
-            occupation = _low(here.occupation[:bits], ticket.width)
-            if weight is None:
-                integers.subtract(c, ticket, occupation, counts)
-            else:
-                integers.multiply_add(c, ticket, weight, occupation)
-            c.undo(test)
-            c.x(mark, ticket.top)
+        """Mark the slot that holds the ticket, and leave the ticket's number within that slot."""
+        marks = position.marks
+        found = marks[: marks.width - 1]
+        if self._bosons:
+            kinds = {draw.weighted for draw in self._bosons}
+            weighted = kinds.pop() if len(kinds) == 1 else on.weighted
+            tickets.find_boson(
+                c, position, self._runs, ticket, found, on.species, on.boson, weighted
+            )
+        if self._fermions:
+            with c.record() as tests:
+                holds = self._holds(c, position, on.species)
+            for reach in dict.fromkeys(draw.reach for draw in self._fermions):
+                with c.record() as choice:
+                    own = (on.bits[draw] for draw in self._fermions if draw.reach == reach)
+                    control = integers.parity(c, own)
+                tickets.find_fermion(c, holds, ticket, found, reach, control)
+                tickets.flag_shared_ticket(c, holds, reach, control, blocked)
+                c.undo(choice)
+            c.undo(tests)
+        for j in c.range(found.width, reverse=True):
+            c.x(marks[j], marks[j + 1])
 
-    def _minus_weight(self, c: Builder, mode: Slot, control: Wire, weighted: Wire) -> Wires:
-        """Minus the tickets of one particle: the complement of its label, or of zero."""
-        stored = mode.momentum.fields(*self.encoding.momentum_bits)[0]
-        everyone = all(draw.weighted for draw in self.draws)
-        counts = control if everyone else c.conjunction(control, weighted)
-        integers.flip(c, stored)
-        weight = integers.padded(c, integers.masked(c, stored, counts), self._ticket_bits)
-        integers.flip(c, stored)
-        integers.flip(c, weight, control)
-        return weight
+    def _holds(self, c: Builder, position: Position, species: Wires) -> Wires:
+        """For each slot, whether it holds a fermion of this species. Call it inside `record`."""
+        last = 2**self.encoding.species_bits - 1
+        looks_empty = any(self.encoding.index(draw.species) == last for draw in self._fermions)
+        holds = c.allocate(self.room.layout.max_modes)
+        for j in c.range(holds.width):
+            here = position[j]
+            with c.record() as comparison:
+                integers.xor(c, here.species, species)
+                integers.flip(c, here.species)
+            tests = [*here.species, *[here.occupation[0]] * looks_empty]
+            c.and_(holds[j], tests[0], c.conjunction(*tests[1:]) if tests[1:] else None)
+            c.undo(comparison)
+        return holds
 
-    def _count_fermions(self, c: Builder, slots: "_Slots", selects: list[Wire]) -> None:
+    def _count_fermions(self, c: Builder, position: Position, on: _Choice) -> None:
         """A sign for each fermion before the one that is drawn."""
-        if not selects:
-            return
-        with c.record() as kind:
-            drawn = integers.parity(c, selects)
-        for here, _, _, mark in slots.each(c):
+        mixed = not all(species.fermion for species in self.encoding.species)
+        for j in c.range(self.room.layout.max_modes - 1 if self._fermions else 0):
             with c.record() as test:
-                c.x(mark)
-                mixed = not all(species.fermion for species in self.encoding.species)
-                counts = is_fermion(c, self.encoding, here.species) if mixed else None
-            c.z(drawn, mark, counts)
+                c.x(position.marks[j], on.enabled)
+                counts = is_fermion(c, self.encoding, position[j].species) if mixed else None
+            c.z(position.marks[j], counts, on.fermion if self._bosons else None)
             c.undo(test)
-        c.undo(kind)
+
+    def _take_mode(
+        self, c: Builder, position: Position, on: _Choice, mode: Wires, count: Wires, kept: Wire
+    ) -> None:
+        """Copy the mode if particles remain in it, and else move it out."""
+        integers.flag_nonzero(c, count, kept)
+        with c.record() as choice:
+            stays = position.where(c, kept)
+        stays.copy_mode(c, mode, self._boson_slots)
+        with c.record() as otherwise:
+            integers.xor(c, stays.marks, position.marks)
+        stays.pull_mode(c, mode)
+        c.undo(otherwise)
+        c.undo(choice)
+        if self._may_look_empty(self._bosons):  # Emptied, that mode goes back as an empty slot.
+            with c.record() as test:
+                same = integers.is_zero(c, Wires.join(mode, count), on.boson)
+            c.x(kept, same)
+            c.undo(test)
 
     def _erase_ticket(
-        self, c: Builder, ticket: Wires, hand: Slot, found: Wire, weighted: Wire
+        self, c: Builder, on: _Choice, ticket: Wires, momentum: Wires, others: Wires
     ) -> None:
         """The ticket is now uniform over those of its mode. Un-preparing it gives the root."""
-        integers.flip(c, ticket, found)
-        if self._most_tickets == 1:
+        capacity = self.room.layout.capacity
+        most = largest(
+            *(
+                d.reach if d.weighted else smallest(d.reach, capacity(d.species))
+                for d in self._bosons
+            )
+        )
+        if most == 1:
             return
+        width = bits_for(most)
         with c.record() as count:
-            last = hand.occupation
-            if self._weighted:
-                weight = self._minus_weight(c, hand, found, weighted)
-                last = c.allocate(ticket.width)
-                integers.xor(c, last, weight)
-                others = _low(hand.occupation, last.width)
-                integers.multiply_add(c, last, weight, others)
-                integers.flip(c, last, found)
-        width = bits_for(self._most_tickets)
-        uniform = PrepareUniformUpTo(self._most_tickets, self.bits)
-        c.add(uniform.adjoint(), ctrl=found, last=last[:width], x=ticket[:width])
+            last = others[:width]
+            if any(draw.weighted for draw in self.draws):
+                integers.flip(c, momentum, on.enabled)
+                when = None if all(draw.weighted for draw in self.draws) else on.weighted
+                extra = integers.low(tickets.extra_tickets(c, self.encoding, momentum, when), width)
+                last = c.allocate(width)
+                integers.xor(c, last, extra)
+                integers.multiply_add(c, last, extra, integers.low(others, width), plus_one=True)
+        uniform = PrepareUniformUpTo(most, self.bits)
+        c.add(uniform.adjoint(), ctrl=on.boson, last=last, x=ticket[:width])
         c.undo(count)
 
+    def _flag_full(self, c: Builder, on: _Choice, others: Wires, blocked: Wire) -> None:
+        """Flag a mode that had no particle, or that has no room for one more."""
+        with c.record() as test:
+            most = c.allocate(others.width)
+            for draw in self._bosons:
+                capacity = self.room.layout.capacity(draw.species)
+                integers.xor_constant(c, most, capacity - 1, on.bits[draw])
+            full = integers.less_than(c, most, others)
+        c.x(blocked, full)
+        c.undo(test)
+
     def _put_back(
-        self, c: Builder, slots: "_Slots", hand: Slot, mode: Wires, found: Wire, kept: Wire
+        self, c: Builder, position: Position, on: _Choice, mode: Wires, count: Wires, kept: Wire
     ) -> None:
-        """Return the mode to its slot unless it is now empty, and clear the hand either way."""
-        with c.record() as test:
-            # Emptied, the very last mode is the pattern of an empty slot, and goes back as one.
-            other = integers.is_nonzero(c, hand.mode)
-            emptied = integers.is_zero(c, hand.occupation, other)
-            c.x(emptied)
-        c.x(kept, found, emptied)
-        c.undo(test)
+        """Return the other particles, if any. The slot then tells whether there were."""
+        with c.record() as choice:
+            stays = position.where(c, kept)
         with c.inverted():
-            slots.pull(c, hand, kept)
-        with c.record() as test:
-            dropped = integers.parity(c, [found, kept])
-        integers.xor(c, hand.mode, mode, dropped)
-        c.undo(test)
-        slots.flag_match(c, mode, kept, occupied=False)
+            stays.pull_occupation(c, count)
+        c.undo(choice)
+        position.flag_match(c, mode, kept, self._boson_slots, on.boson if self._fermions else None)
 
-
-def _low(occupation: Wires, width: Size) -> Wires:
-    """An occupation without the bits past `width`, which the sector keeps at zero."""
-    if is_symbolic(occupation.width, width):
-        return occupation
-    return occupation[: min(occupation.width, width)]
-
-
-@attrs.frozen
-class _Slots:
-    """A Fock register with a position in it: marks[j + 1] is one from that slot on."""
-
-    layout: Layout
-    runs: Runs
-    state: Wires
-    marks: Wires
-
-    def each(self, c: Builder, reverse: bool = False) -> Iterator[tuple[Slot, Size, Wire, Wire]]:
-        """Each slot, the bits its occupation can use, the mark before its own, and its own."""
-        starts = [sum(count for count, _ in self.runs[:i]) for i in range(len(self.runs))]
-        runs = list(zip(starts, self.runs, strict=True))
-        for start, (count, bits) in reversed(runs) if reverse else runs:
-            for step in c.range(count, reverse=reverse):
-                j = start + step
-                yield slot(self.layout, self.state, j), bits, self.marks[j], self.marks[j + 1]
-
-    def pull(self, c: Builder, hand: Slot, control: Control = None) -> None:
-        """Move the slot at the position into the hand, and the later ones down."""
-        for here, bits, _, mark in self.each(c, reverse=True):
-            with c.controlled(control), c.controlled(mark):
-                integers.swap(c, here.mode, hand.mode)
-                integers.swap(c, here.occupation[:bits], hand.occupation[:bits])
-
-    def flag_match(self, c: Builder, mode: Wires, flag: Wire, occupied: bool) -> None:
-        """Flip the flag if the slot at the position holds this mode."""
-        for here, _, before, mark in self.each(c):
-            with c.record() as test:
-                at = integers.parity(c, [before, mark])
-                at = c.conjunction(at, here.occupation[0] if occupied else None)
-                match = integers.equals(c, here.mode, mode, at)
-            c.x(flag, match)
-            c.undo(test)
-
-    def erase_position(self, c: Builder, mode: Wires) -> None:
-        """Clear all marks but the last: the position is where the mode belongs."""
-        for j in c.range(self.layout.max_modes - 1):
-            with c.record() as test:
-                stored = slot(self.layout, self.state, j).mode
-                after = integers.less_than(c, stored, mode, or_equal=self.marks.top)
-            c.x(self.marks[j + 1], after)
-            c.undo(test)
+    def _erase_position(
+        self, c: Builder, position: Position, on: _Choice, mode: Wires, tie: Wires
+    ) -> None:
+        """An inserted fermion goes before and after its twin at once, and the two ways cancel."""
+        if not self._fermions:
+            with c.record() as copy:
+                or_equal = integers.parity(c, [on.enabled])
+            position.erase(c, mode, or_equal, past_empty=False)
+            c.undo(copy)
+            return
+        with c.record() as both_ways:
+            c.h(tie[0], on.fermion)
+            if self._bosons:
+                c.x(tie[0], on.boson)
+        position.erase(c, mode, tie[0], self._may_look_empty(self._fermions))
+        c.undo(both_ways)

@@ -22,6 +22,9 @@ from fockbloqs.sizes import (
 )
 from fockbloqs.theory import Encoding, Hamiltonian, Species
 
+Runs = tuple[tuple[Size, Size], ...]
+"""Neighbouring slots, as pairs of how many there are and the occupation bits that each can use."""
+
 
 @attrs.frozen(cache_hash=True)
 class Draw:
@@ -33,6 +36,11 @@ class Draw:
     species: Species
     reach: Size
     weighted: bool
+
+    @property
+    def rounding(self) -> float:
+        """Its error in units of that of one rounded angle. A boson takes two uniform states."""
+        return 0 if self.species.fermion else 3
 
 
 @attrs.frozen(cache_hash=True)
@@ -142,32 +150,28 @@ class Room:
         layout = Layout(self.encoding, slots, tuple(capacities))
         return Room(layout, total, most(r.particles for r in rooms), self.weighted)
 
-    def occupation_runs(self, drawn: Iterable[Draw]) -> tuple[tuple[Size, Size], ...]:
-        """The slots in order, as runs of (how many, the occupation bits that these draws can meet).
+    def occupation_runs(self, drawn: Iterable[Draw]) -> Runs:
+        """The slots, from the first on, in which these draws can meet a boson.
 
-        A draw moves only the slots from its own species on. With one kind of boson on a
-        one-dimensional light front, slot j has a momentum above j and so few particles; with
-        symbols the width of those slots is a bound on their mean.
+        The first slot is a run by itself. A draw moves only the slots from its own species on. With
+        one kind of boson on a one-dimensional light front, slot j has a momentum above j and so few
+        particles; with symbols the width of those slots is a bound on their mean.
         """
         encoding, total = self.encoding, self.total
         slots, bits = self.layout.max_modes, self.layout.occupation_bits
         start = min(encoding.index(draw.species) for draw in drawn)
         first, *others = encoding.species
         if all(species.fermion for species in encoding.species[start:]):
-            return ((slots, 1),)
+            return ()
         tapers = encoding.dimensions == 1 and all(species.fermion for species in others)
         if not (tapers and first in self.weighted):
-            return ((slots, bits),)
+            return (1, bits), (slots - 1, bits)
+        slots = smallest(slots, distinct_parts(whole(total)))
         if is_symbolic(slots, bits, total):
-            bosonic = smallest(slots, distinct_parts(total))
-            runs = (
-                (bosonic, smallest(bits, ceil(log2(total / bosonic) + sympy.Rational(5, 4)))),
-                (slots - bosonic, 1),
-            )
-            return tuple(run for run in runs if run[0] != 0)
-        most = (max(1, (total - j * (j + 1) // 2) // (j + 1)) for j in range(slots))
+            return (1, bits), (slots - 1, smallest(bits, ceil(log2(total / slots) + 1)))
+        most = ((total - j * (j + 1) // 2) // (j + 1) for j in range(1, slots))
         widths = (min(bits, bits_for(int(w) + 1)) for w in most)
-        return tuple((len(list(run)), width) for width, run in itertools.groupby(widths))
+        return (1, bits), *((len(list(run)), width) for width, run in itertools.groupby(widths))
 
 
 def whole(value: Any) -> Size:

@@ -1,5 +1,6 @@
 """A plan: the channels and squares that add up to a Hamiltonian."""
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import attrs
@@ -76,10 +77,10 @@ class Plan:
     @property
     def rounding(self) -> Real:
         """The error of the whole circuit, in units of the error of one rounded angle."""
-        branches = [3 * most_legs(self.channels) + rounding(self.channels)]
+        branches = [_extractions(self.channels, max) + rounding(self.channels)]
         for square in self.squares:
-            legs = max(len(part.incoming + part.outgoing) for part in square.parts)
-            branches.append(2 * bits_for(len(square.parts)) + 3 * legs + 2 * rounding(square.parts))
+            own = 2 * bits_for(len(square.parts)) + 2 * rounding(square.parts)
+            branches.append(own + _extractions(square.parts, sum))
         return bits_for(len(self.alphas)) + largest(*branches)
 
     @property
@@ -87,6 +88,13 @@ class Plan:
         """Roughly the Toffolis of one step."""
         extractions = 4 * self.room.layout.qubits * max(1, most_legs(self.channels + self.parts))
         return extractions + sum(c.toffolis for c in self.channels + 2 * self.parts)
+
+
+def _extractions(channels: tuple[Channel, ...], combine: Callable[[Iterable[Real]], Real]) -> Real:
+    """The error of drawing their legs, there and back, on either side or on both."""
+    sides = ((channel.draws(0), channel.draws(1)) for channel in channels)
+    errors = (combine(sum(draw.rounding for draw in side) for side in both) for both in sides)
+    return 2 * max(errors, default=0)
 
 
 def rounding(channels: tuple[Channel, ...]) -> Real:

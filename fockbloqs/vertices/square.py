@@ -9,7 +9,7 @@ from fockbloqs.arithmetic import integers
 from fockbloqs.arithmetic.lookup import LookUp
 from fockbloqs.arithmetic.preparation import PrepareState
 from fockbloqs.building import Builder, DescribedBloq, Wires
-from fockbloqs.particles.extract_legs import InsertLegs, flag_nonzero
+from fockbloqs.particles.extract_legs import InsertLegs
 from fockbloqs.particles.slots import widened
 from fockbloqs.planning.plans import Plan, SquarePlan
 from fockbloqs.sizes import Size, bits_for, sqrt
@@ -130,7 +130,7 @@ class ReflectSquare(DescribedBloq):
         with c.record("M") as rest_of_b:
             legs = {"incoming": incoming, "outgoing": outgoing, "transfer": transfer}
             c.add(vertex, ctrl=found, channel=part, work=own, **legs)
-            flag_nonzero(c, Wires.join(incoming, own), lost)
+            integers.flag_nonzero(c, Wires.join(incoming, own), lost)
             alive = integers.is_zero(c, Wires.join(lost), found[0])
             if failed.width:
                 c.add(
