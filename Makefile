@@ -13,15 +13,18 @@ PYTHONS ?= $(PYTHON)
 # Each test worker has a core to itself, so libraries must not start threads of their own.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 PYTEST := -m pytest -n $(WORKERS) --dist worksteal $(PYTEST_ARGS)
+MKDOCS := NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: demo test test-lowest lint tutorials install-dev check-install clean
+.PHONY: demo test test-lowest lint docs serve-docs figures tutorials install-dev check-install clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
 	$(BIN)/fockbloqs verify phi4-light-front K=6
 	@echo
-	$(BIN)/fockbloqs estimate phi4-light-front K=64
+	$(BIN)/fockbloqs estimate phi4-light-front K=24 coupling=24 --precision 0.01/24 --below 8/24 \
+		> $(VENV)/price.txt
+	@sed '/^time/q' $(VENV)/price.txt
 
 test: install-dev
 	$(ONE_THREAD) MPLBACKEND=agg $(BIN)/python $(PYTEST)
@@ -42,6 +45,17 @@ lint: install-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: install-dev
+	$(MKDOCS) build
+
+serve-docs: install-dev
+	$(MKDOCS) serve
+
+# Renews what the manual prints and draws. tests/benchmarks/compare.py renews the comparison.
+figures: install-dev
+	MPLBACKEND=agg $(BIN)/python tests/pages.py
+	$(BIN)/python tests/benchmarks/paper.py
+
 # Runs the notebooks and stores their output in them. The kernel must be left to draw inline.
 tutorials: install-dev
 	env -u MPLBACKEND $(BIN)/python -m nbconvert --execute --inplace \
@@ -56,7 +70,7 @@ check-install: $(VENV)/.created
 	$(BIN)/python tests/check_install.py $(PYTHONS)
 
 clean:
-	rm -rf .venv dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv dist site .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/.created:
 	@"$(or $(PYTHON),false)" -c '$(SUPPORTED)' || { \
@@ -71,5 +85,5 @@ $(VENV)/.installed: pyproject.toml $(VENV)/.created
 
 $(VENV)/.installed-dev: pyproject.toml $(VENV)/.created
 	@echo "Installing fockbloqs and its test tools into $(VENV), which takes a few minutes the first time."
-	$(INSTALL) --editable '.[test,lint]'
+	$(INSTALL) --editable '.[test,lint,docs]'
 	@touch $(VENV)/.installed $@

@@ -1,4 +1,16 @@
-"""Evolution under a time-dependent Hamiltonian, by the rescaled Dyson series."""
+"""Evolution under a time-dependent Hamiltonian, by the rescaled Dyson series.
+
+For r segments and the order K, the parts of the error are bounded thus:
+
+- block: Σ epsⱼ·∫ |fⱼ| dt.
+- drive: Σ ‖Hⱼ‖·∫ |fⱼ − its straight pieces| dt, measured between the samples of a function.
+- grid: V·Δ²/2 for averaging over cells of length Δ, and S·δ²/12 for ticks of length δ. V is the
+  distance that the ratio of two terms' shares of Λ travels, summed over pairs. Twice the part of
+  it within a cell bounds the commutator there.
+- truncation: 3r times the orders past K of ((1 + δx/2)/(1 − δx/2))^ticks at x = 1. The 3 covers
+  amplification, with its leak into the ancillas.
+- rotations: the rounding of the angles that pick a term and an order.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property, partial
@@ -177,7 +189,7 @@ class DysonSeries(Task, FockBlockEncoding):
 
     @cached_property
     def _plan(self) -> SeriesSizes | None:
-        """The sizes that meet `errors`, as docs/explanation/algorithms.md derives them."""
+        """The sizes that meet `errors`, by the bounds at the top of this file."""
         if not any(self._schedule.areas):
             return None
         errors, alphas = self.errors, self._rescaling.alphas

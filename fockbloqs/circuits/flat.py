@@ -50,6 +50,9 @@ def _angles(values: Any) -> np.ndarray:
 class FlatCircuit:
     """Elementary gates on numbered wires. The arrays are read-only and have a row for each step.
 
+    The gates are X, CX, CCX, And, And†, SWAP, CSWAP, Z, CZ, S, S†, T, T†, H, Rz, a phase on one
+    qubit and a global phase.
+
     Attributes:
         kinds: A `Gate`, or one of the marks `ALLOCATE` and `FREE`.
         wires: Three columns: the controls, then the targets, then `NO_WIRE`.
@@ -76,6 +79,7 @@ class FlatCircuit:
         return sum(int(np.count_nonzero(self.kinds == int(gate))) for gate in gates)
 
     def counts(self) -> Counts:
+        """`toffoli`, `t`, `rotations` and `qubits`, counted from the arrays."""
         return Counts(
             toffoli=self.count(Gate.CCX, Gate.AND, Gate.CSWAP),
             t=self.count(Gate.T, Gate.T_DAGGER),

@@ -60,11 +60,13 @@ def flatten(bloq: Bloq) -> FlatCircuit:
     """Write a bloq out as elementary gates, with its exact phase and with scratch reused.
 
     Any bloq that decomposes will do. A register that is only an output starts at zero, and one
-    that is only an input ends at zero.
+    that is only an input ends at zero. A shaped register is one run of wires, its first element
+    most significant. An effect such as `ZeroEffect` is a promise that `simulate` checks, and does
+    not project. A gate of up to 6 qubits that has only a matrix is decomposed exactly, but dearly.
 
     Raises:
         FockbloqsError: If the bloq, or a part of it, has symbols or no circuit.
-        LimitError: If the circuit is past `MAX_NON_CLIFFORD`, `MAX_QUBITS` or `MAX_STEPS`.
+        LimitError: If the circuit has too many gates or qubits to write out.
     """
     if not isinstance(bloq, Bloq):
         raise TypeError(f"only a bloq can be turned into gates, not a {type(bloq).__name__}")

@@ -51,7 +51,8 @@ def leading_order(formula: Any, symbol: sympy.Symbol, *, limit: Any = sympy.oo) 
 
     The other symbols are held fixed, errors at small values and the rest at large ones. So a count
     that levels off in the end has order 1, however long it grows first. Where roundings alone keep
-    two terms from cancelling, the result is an upper bound.
+    two terms from cancelling, the result is an upper bound. The order of a sum over momenta is read
+    from its values at three sizes. Exponential growth raises `FockbloqsError`.
 
     Args:
         formula: A count from `estimate`, or a like expression.

@@ -30,6 +30,7 @@ def from_openfermion(
     """The Hamiltonian of a Hermitian FermionOperator, BosonOperator or InteractionOperator.
 
     It has one species, `c` for fermions or `a` for bosons, labelled by OpenFermion's mode numbers.
+    Bosons need `particles` or `max_occupation`.
 
     Args:
         operator: The operator, in any order; it is normal-ordered here.
@@ -103,7 +104,8 @@ def to_openfermion(h: Hamiltonian) -> Any:
     """H as a FermionOperator or a BosonOperator, without the projection on its sector and its caps.
 
     Modes are numbered from 0 in the order of the encoding: by species, then by momentum. One that
-    a list of modes leaves out gets no number.
+    a list of modes leaves out gets no number. Sums of squares come normal-ordered. OpenFermion has
+    no operator for bosons and fermions together, so such a theory is refused.
     """
     of, fermions = _openfermion(), {s.fermion for s in h.encoding.species}
     if h.is_symbolic:

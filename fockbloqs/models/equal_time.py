@@ -180,6 +180,8 @@ def yukawa_equal_time(
     H = Σ ωₙ a†ₙaₙ + Σ Eₙ (b†ₙbₙ + d†ₙdₙ) + g ∫ :ψ̄ψ: φ dx
     ψ = Σ (bₙ uₙ e^{ipx} + d†ₙ vₙ e^{−ipx})/√(2LEₙ),   ψ̄ = ψ†σₓ
     uₙ = (√(E−p), √(E+p)),   vₙ = (√(E−p), −√(E+p))
+
+    `charge` is the number of fermions minus that of antifermions.
     """
     a, (b, d) = BOSON, fermion_pair()
     phi = Field.of(boson_mass, length, "boson_mass")

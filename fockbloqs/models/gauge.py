@@ -74,6 +74,7 @@ def qcd_light_front(
 
     with tr TᵃTᵇ = δᵃᵇ/2. In each colour, quarks minus antiquarks equal `baryons`. That sector holds
     coloured states too; `penalty` multiplies the Casimir, and so lifts all but the singlets.
+    `colours` is a number from 2 to 12.
     """
     colours, baryons = integer(colours, "colours", 2), integer(baryons, "baryons")
     if is_symbolic(colours):

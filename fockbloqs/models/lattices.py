@@ -101,7 +101,7 @@ def pionless(
 
     ρ counts the nucleons on a site. On each axis p = 2πn/side, with n the momentum nearest zero.
     The one species `N` has the modes (x, y, z, kind). `counts` gives the numbers of the four kinds:
-    protons of spin up and down, and then neutrons.
+    `p_up`, `p_down`, `n_up` and `n_down`.
     """
     sides, kinetic = (integer(side, "side", 1),) * 3, real(kinetic, "kinetic")
     if len(given := components(counts)) != len(NUCLEONS):

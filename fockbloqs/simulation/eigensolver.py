@@ -44,6 +44,9 @@ def measure_energy(
         shots: The runs, of which those whose ansatz failed are dropped. None takes the exact mean.
         seed: For `numpy.random.default_rng`.
         path: "gates" runs every gate. "walk" runs those of one step and reuses their action.
+
+    Returns:
+        The mean `energy`, its standard `error`, the `shots` that were kept, and the `angles`.
     """
     walk_path.require_runnable(circuit, (VariationalEnergy,), path)
     return _measure(circuit, None if shots is None else require_shots(shots), seed, path)

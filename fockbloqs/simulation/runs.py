@@ -82,6 +82,9 @@ def evolve(evolution: TimeEvolution | DysonSeries, state: Any, *, path: str = "g
         state: A `FockState`, a dict from such to amplitudes, a vector in the order of the basis, or
             an earlier result. It is normalised first.
         path: "gates" runs every gate. "walk" runs those of one step and reuses their action.
+
+    Returns:
+        The state where the ancillas are zero, as `vector` over `basis`, and as `probabilities`.
     """
     walk_path.require_runnable(evolution, (TimeEvolution, DysonSeries), path)
     h = evolution.hamiltonian
@@ -102,7 +105,12 @@ def evolve(evolution: TimeEvolution | DysonSeries, state: Any, *, path: str = "g
 def energy_distribution(
     estimation: PhaseEstimation, state: Any, *, path: str = "gates"
 ) -> EnergyDistribution:
-    """Run a phase estimation on a state. `state` and `path` are as for `evolve`."""
+    """Run a phase estimation on a state. `state` and `path` are as for `evolve`.
+
+    Returns:
+        The `energies` that it can report and their `probabilities`, with the likeliest as `peak`.
+        `sample(shots, seed=...)` draws from them.
+    """
     walk_path.require_runnable(estimation, (PhaseEstimation,), path)
     vector, size = vector_of(estimation.hamiltonian, state), 2 ** estimation.widths["phase"]
     if path == "walk":

@@ -82,7 +82,9 @@ class SparseSimulator(cirq.SimulatesSamples, cirq.SimulatesFinalState[SparseResu
 
     It runs unitary gates, bloqs, measurements, resets, classical controls and loops, in the order
     in which the circuit lists them. The `initial_state` of `simulate` may be an integer, a dense
-    vector, or a dict from integers to amplitudes; all are big-endian in the qubit order.
+    vector, or a dict from integers to amplitudes; all are big-endian in the qubit order. Its result
+    has `branches(registers)` and `final_state_vector`. It takes no noise and no qudits, and does
+    not step through moments. It also has Cirq's `run`, `sample` and their sweeps.
 
     Args:
         seed: Seeds the measurements: an integer, or a NumPy generator to draw from.

@@ -44,6 +44,7 @@ class Encoding:
         cutoffs: Per axis, the lowest and highest momentum, both included; or the names of its
             labels, which coefficients see as 0, 1, 2, ... A mapping gives each species its own.
             A species with a list of `modes` needs none, and gets the smallest that hold them.
+            All species have as many axes, so give (0, 0) to an axis that one does not use.
         max_modes: The most modes that a state may occupy. Caps lower it, or stand in for it.
         max_occupation: The most bosons that one mode may hold, or a mapping from each species of
             boson. Caps lower it, or stand in for it.
@@ -51,12 +52,13 @@ class Encoding:
             that sum modulo the size of the axis ("modular"), or nothing ("none", the default for
             named labels). One word stands for all axes.
         modes: The modes within the cutoffs that are kept: a list of momenta, a condition on the
-            momentum, or a mapping from species to either.
+            momentum, or a mapping from species to either. Coefficients may be singular elsewhere.
         charges: For each named charge, the integer that each mode carries, in any form that
             `Cap.weight` takes. It adds to the species' own charge of that name.
         modulo: For each charge that is conserved only modulo n, that n.
         max_particles: The most particles in all, or a mapping from species to the most of each.
-        caps: Further limits on sums over the particles, as `Cap` objects.
+        caps: Further limits on sums over the particles, as `Cap` objects. One whose weight depends
+            on an axis of symbolic size does not lower the sizes above.
     """
 
     species: tuple[Species, ...] = attrs.field(converter=read_species)

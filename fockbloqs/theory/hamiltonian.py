@@ -45,7 +45,8 @@ class Hamiltonian:
     """P H P, where H is a sum of interactions and P projects on a sector of an encoding.
 
     Building one lists no states. It checks that H is Hermitian, finite and conserves the sector's
-    charges. Sizes and parameters may be SymPy symbols, for cost formulas.
+    charges. Sizes and parameters may be SymPy symbols, for cost formulas. Real multiples, and sums
+    on the same encoding and sector, are Hamiltonians too. A negative multiple loses its squares.
 
     Args:
         encoding: The states that can be held.

@@ -84,8 +84,8 @@ class SumOfSquares:
     """Σ_q weight(q) · B_q†B_q, which a `Hamiltonian` takes beside its interactions.
 
     B_q is the sum of the parts over the assignments whose incoming momenta exceed the outgoing
-    ones by q. The state between B and B† obeys the momentum cutoffs and no other truncation. The
-    Hamiltonian normal-orders the product, contractions included.
+    ones by q. The state between B and B† obeys the cutoffs and lists of modes, and no other
+    truncation. The Hamiltonian normal-orders the product, contractions included.
 
     Args:
         parts: The interactions that make up B. One with no legs is a constant in B₀.
