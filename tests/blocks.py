@@ -1,11 +1,32 @@
 """What every block encoding of a Hamiltonian promises, checked from its gates."""
 
+import functools
+from unittest import mock
+
+import attrs
 import numpy as np
 import pytest
 from gates import block_of
 
 from fockbloqs.circuits import flatten
+from fockbloqs.planning import planner
+from fockbloqs.planning.arrays import array_candidates
+from fockbloqs.qubitization.factored import FactoredEncoding
 from fockbloqs.simulation import simulate
+from fockbloqs.vertices.assembly import plan_of
+
+
+@attrs.frozen(cache_hash=True)
+class WithoutArrays(FactoredEncoding):
+    """The plan of a large theory, at sizes so small that listing their entries would be cheaper."""
+
+    as_squares: bool = False
+
+    @functools.cached_property
+    def _plan(self):
+        sources = [source for source in planner.SOURCES if source is not array_candidates]
+        with mock.patch.object(planner, "SOURCES", sources):
+            return plan_of.__wrapped__(self.hamiltonian, self.as_squares)
 
 
 def error_of(block, **options):

@@ -21,6 +21,7 @@ from fockbloqs.planning.one_body import is_one_table, one_body_channels, with_id
 from fockbloqs.planning.plans import Candidate, Plan, SquarePlan
 from fockbloqs.planning.product_channels import product_channel
 from fockbloqs.planning.recognition import recognised
+from fockbloqs.planning.samples import typical
 from fockbloqs.planning.smooth import smooth_candidates
 from fockbloqs.planning.spins import spin_candidates
 from fockbloqs.planning.squares import one_way_parts, stacked
@@ -54,6 +55,8 @@ SOURCES: tuple[Source, ...] = (
 
 _EXCHANGE_RATES = (1.0, 0.0, 0.25, 4.0)
 """Plans are made at these multiples of the rough worth of a Toffoli in alpha, and then priced."""
+_UNPRICED_GAIN = 4.0
+"""With symbolic parameters, an array is taken if it divides alpha by this."""
 
 
 class _Menu(NamedTuple):
@@ -71,6 +74,22 @@ class _Menu(NamedTuple):
             for x in with_identity_apart(m)
         ]
         return cls(found, [candidate for source in SOURCES for candidate in source(found)])
+
+    def with_arrays(self, gain: float) -> "_Menu":
+        """With only those arrays that divide alpha by more than `gain`, symbols being 1."""
+        others = [c for c in self.candidates if c.channels[0].vertex != "array"]
+
+        def alpha(candidates: Iterable[Candidate]) -> float:
+            return sum(typical(channel.alpha, 1) for c in candidates for channel in c.channels)
+
+        def gains(array: Candidate) -> bool:
+            rivals = [c for c in others if c.covers <= array.covers]
+            if gain == math.inf or not rivals:
+                return not rivals
+            return gain * alpha([array]) < alpha(_Menu([*array.covers], rivals).choice(None))
+
+        arrays = (c for c in self.candidates if c.channels[0].vertex == "array")
+        return self._replace(candidates=[*others, *filter(gains, arrays)])
 
     def choice(self, rate: float | None) -> list[Candidate]:
         """Candidates that cover each monomial once, cheap in alpha + rate · Toffolis."""
@@ -132,10 +151,13 @@ def _plans(h: Hamiltonian, as_squares: bool) -> Iterator[Plan]:
     ]
     rooms = [m.legs.rooms[1] for parts in squares for menu in parts for m in menu.monomials]
 
-    def at(rate: float | None) -> Plan:
-        chosen = plain.choice(rate)
+    def at(rate: float | None, gain: float = 0) -> Plan:
+        def offer(menu: _Menu) -> _Menu:
+            return menu.with_arrays(gain) if gain else menu
+
+        chosen = offer(plain).choice(rate)
         channels = [channel for candidate in chosen for channel in candidate.channels]
-        planned = (_square(parts, rate) for parts in squares)
+        planned = (_square(list(map(offer, parts)), rate) for parts in squares)
         return Plan(
             room=room,
             middle=room.joined(rooms),
@@ -145,11 +167,12 @@ def _plans(h: Hamiltonian, as_squares: bool) -> Iterator[Plan]:
         )
 
     if h.is_symbolic:
-        yield at(None)
+        yield at(None, _UNPRICED_GAIN)
         return
-    least = at(0.0)
-    rate = least.alpha / least.toffolis
-    yield from (at(rate * multiple) for multiple in _EXCHANGE_RATES)
+    for gain in (math.inf, 0):  # Arrays share little with other vertices, so try without them too.
+        least = at(0.0, gain)
+        rate = least.alpha / least.toffolis
+        yield from (at(rate * multiple, gain) for multiple in _EXCHANGE_RATES)
 
 
 def _two_way(room: Room, form: Squared) -> Iterator[Legs]:

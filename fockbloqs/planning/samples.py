@@ -274,8 +274,8 @@ class Samples(Table):
         """How many labels of zeros an axis starts with, and the table without its zero margins."""
         if not self.is_listable:
             return 0, self
-        used = np.nonzero(self.values())[axis]
-        first, last = int(used.min()), int(used.max())
+        rows = np.moveaxis(self.values(), axis, 0).reshape(self.sizes[axis], -1)
+        first, last = np.flatnonzero(rows.any(axis=1))[[0, -1]].tolist()
         lowest, sizes = list(self.lowest), list(self.sizes)
         lowest[axis], sizes[axis] = lowest[axis] + first, last - first + 1
         return first, Samples(self.function, tuple(lowest), tuple(sizes))

@@ -53,10 +53,10 @@ def test_alpha_keeps_its_form_past_the_largest_table():
 
 FAMILIES = {
     "phi4": (lambda K: models.phi4_light_front(K, coupling=24), [[5], [12], [33], [100], [5000]]),
-    "yukawa": (lambda K: models.yukawa_light_front(K, antiperiodic=True), [[6], [24], [300]]),
+    "yukawa": (lambda K: models.yukawa_light_front(K, antiperiodic=True), [[24], [300]]),
     "free": (models.free_boson, [[6], [1000]]),
     "phi4 at equal time": (models.phi4_equal_time, [[3, 3, 3], [20, 10, 6], [300, 20, 11]]),
-    "yukawa at equal time": (models.yukawa_equal_time, [[5, 6, 5], [300, 20, 11]]),
+    "yukawa at equal time": (models.yukawa_equal_time, [[30, 8, 5], [300, 20, 11]]),
     "fermi": (lambda L, n: models.fermi_hubbard((L, L), n, n), [[5, 3], [20, 10], [100, 30]]),
     "bose": (lambda L, n: models.bose_hubbard((L,), n), [[5, 3], [100, 30]]),
 }

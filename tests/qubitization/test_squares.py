@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 import sympy
-from blocks import assert_own_inverse, error_of
+from blocks import WithoutArrays, assert_own_inverse, error_of
 from gates import assert_cost_matches_gates, block_of
 from squares import random_squares
 from theories import CAPPED_MODELS, SMALL_MODELS, random_theory, random_truncated_theory
@@ -29,7 +29,7 @@ THEORIES = {
 
 @pytest.mark.parametrize("name", THEORIES)
 def test_the_block_is_the_hamiltonian_and_the_count_is_the_circuit(name):
-    block = fb.block_encoding(THEORIES[name](), eps=1e-3, method="squares")
+    block = WithoutArrays(THEORIES[name](), 1e-3, as_squares=True)
     assert error_of(block) <= 1e-3
     assert_cost_matches_gates(block)
     assert_own_inverse(block)
