@@ -106,8 +106,11 @@ def _factor(legs: Legs, arguments: Arguments, function: sympy.Expr) -> Factor:
     factor = table(legs, function, [{legs.places[s]: int(w) for s, w in form} for form in weights])
     indices = list(factor.indices)
     for axis, index in enumerate(indices):
-        period, *others = {legs.size(label) for label in index.labels}
-        if len(index.weights) > 1 and not others and factor.samples.has_period(axis, period):
+        if len(index.weights) < 2 or len({label.axis for label in index.labels}) > 1:
+            continue
+        # Any label of the axis may come to stand in the index, and none may reach the modulus.
+        period, *others = {legs.size(x) for x in legs.labels if x.axis == index.labels[0].axis}
+        if not others and factor.samples.has_period(axis, period):
             indices[axis] = Index.of(dict(index.weights), index.offset, period)
     return Factor(factor.samples, tuple(indices))
 

@@ -69,8 +69,11 @@ class Index:
         return attrs.evolve(self, weights=tuple(x for x in self.weights if x[0] != label))
 
     def can_use(self, constraint: "Index") -> bool:
-        """Whether adding the constraint leaves its value as it is."""
-        return constraint.modulus is None or constraint.modulus == self.modulus
+        """Whether adding the constraint keeps its value, and a modular one to its own axis."""
+        if self.modulus is None:
+            return constraint.modulus is None
+        one_axis = len({label.axis for label in constraint.labels}) == 1
+        return one_axis and constraint.modulus in (None, self.modulus)
 
 
 class Pivot(NamedTuple):
