@@ -42,7 +42,7 @@ nav:
           - explanation/paper.md
           - explanation/paper-results.md
   - Reference:
-      - Python API: [api.md, python/*]
+      - Python API: [All names: api.md, python/*]
       - reference/command-line.md
       - reference/models.md
       - reference/file-formats.md
@@ -59,7 +59,7 @@ extra_javascript: [assets/mathjax.js]
 
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true, default_lang: text }
   - pymdownx.superfences:
       custom_fences:
         - name: math
@@ -80,14 +80,13 @@ plugins:
             extensions: [docs/site/docstrings.py]
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
-            inherited_members: true
             members_order: source
+            merge_init_into_class: true
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
             show_if_no_docstring: true
             show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false
-            show_attribute_values: false
-            merge_init_into_class: true

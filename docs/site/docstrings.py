@@ -18,8 +18,9 @@ class Docstrings(griffe.Extension):
     def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
         """Gives a class the arguments that attrs writes for it, which its source does not show."""
         if cls.docstring and "Args:" in cls.docstring.value:
-            parameters = inspect.signature(griffe.dynamic_import(cls.path)).parameters.values()
-            listed = griffe.Parameters(griffe.Parameter("self"), *map(_parameter, parameters))
+            parameters = inspect.signature(griffe.dynamic_import(cls.path)).parameters
+            public = [_parameter(p) for name, p in parameters.items() if not name.startswith("_")]
+            listed = griffe.Parameters(griffe.Parameter("self"), *public)
             cls.set_member("__init__", griffe.Function("__init__", parameters=listed))
 
 

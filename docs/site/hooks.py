@@ -13,6 +13,8 @@ from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 from nbconvert import MarkdownExporter
 
+import fockbloqs
+
 ROOT = Path(__file__).parents[2]
 
 _CODE_OR_NAME = re.compile(
@@ -86,12 +88,7 @@ def _public() -> Iterator[tuple[str, str, list[str]]]:
 
 def _home(path: str) -> str:
     """Where a name is shown. One that a package shares with `fockbloqs` itself is shown there."""
-    top, *rest = path.split(".")
-    return f"{top}.{'.'.join(rest[1:])}" if rest[1:2] and rest[1] in _top_names() else path
-
-
-def _top_names() -> list[str]:
-    return import_module("fockbloqs").__all__
+    return re.sub(rf"^fockbloqs\.\w+\.(?=({'|'.join(fockbloqs.__all__)})\b)", "fockbloqs.", path)
 
 
 def _reference() -> Iterator[tuple[str, str]]:
@@ -102,7 +99,8 @@ def _reference() -> Iterator[tuple[str, str]]:
         if _home(f"{package}.{name}") == f"{package}.{name}":
             for member in members:  # A member that is gone stops the build.
                 attrgetter(f"{name}.{member}")(import_module(package))
-            pages[package] += f"\n::: {package}.{name}\n    options: {{members: {members}}}\n"
+            options = {"members": members, "inherited_members": members}
+            pages[package] += f"\n::: {package}.{name}\n    options: {options}\n"
     yield from ((f"python/{package}.md", text) for package, text in pages.items())
 
 

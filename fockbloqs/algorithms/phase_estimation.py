@@ -35,7 +35,7 @@ _WINDOW_SHARE = 0.002
 
 @attrs.frozen(cache_hash=True, repr=False)
 class PhaseEstimation(Task):
-    """Measure `phase` after this, and `energy` of the outcome is within `precision` of one of H's.
+    """Finds an eigenvalue of H within `precision`. Measure `phase`, and pass it to `energy`.
 
     Each eigenvalue is drawn with the weight that its eigenvector has in `system`. It takes about
     2.6·√(alpha² − (below − offset)²)/precision steps of the walk at a confidence of 0.95, and

@@ -64,9 +64,10 @@ def physical_cost(
     factories: int = 1,
     reaction_time_us: float | None = None,
 ) -> PhysicalCost:
-    """The code distance and CCZ factory of the fewest qubit-hours within a failure budget.
+    """The physical qubits and hours of one run on the surface code.
 
-    The factory has two levels of distillation, or as many more as the budget needs.
+    It takes the code distance and the CCZ factory of the fewest qubit-hours within the failure
+    budget. The factory has two levels of distillation, or as many more as the budget needs.
 
     Args:
         bloq: Any bloq of numeric size, or the result of `t_count` for it.

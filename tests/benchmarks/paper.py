@@ -1,7 +1,7 @@
 """The results of arXiv:2105.10941, counted from our own bloqs.
 
-Run as `python tests/benchmarks/paper.py`. It prints the tables, writes them into
-docs/explanation/paper-results.md between their marks, and draws docs/figures/paper-*.svg.
+Run as `python tests/benchmarks/paper.py`. It prints the tables, writes those that
+docs/explanation/paper-results.md has marks for, and draws docs/figures/paper-*.svg.
 """
 
 import math
