@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+import sympy
 
 from fockbloqs.arithmetic import integers, rotations
 from fockbloqs.arithmetic.rotations import Angle, Source
@@ -368,6 +369,9 @@ class PrepareState(DescribedBloq):
         sizes, bits = [table.shape[0] for table in self.tables], self.bits - rotations.FREE_BITS
         entries, top = sum(sizes), ceil(largest(*sizes) / 2)
         toffoli = sum(smallest(2 * n - 4, ceil(10 * sqrt(n * self.bits))) for n in sizes)
+        # The levels of few entries are decoded, and cost nothing to unload.
+        few = smallest(floor(bits / sympy.S(len(sizes))), *sizes)
+        toffoli -= len(sizes) * largest(0, few - 2 - bits_for(few))
         if c.gradient is not None:
             loaded = c.allocate(rotations.loaded_bits(top, bits, self.bits))
             c.bound(toffoli=toffoli, t=2 * levels, scratch=levels)

@@ -150,7 +150,7 @@ def _largest_block(entries: Size, width: Size) -> Size:
 def _look_up_bound(shape: tuple[Size, ...], width: Size) -> Size:
     """The Toffolis to load an angle, wherever the block size falls between powers of two."""
     entries = math.prod(shape)
-    blocked = ceil(9 * sqrt(entries * width) / 4)
+    blocked = ceil(9 * sqrt(entries * width) / 4) - smallest(width, entries) + bits_for(entries)
     return smallest(entries, blocked + entries // shape[-1]) - 1
 
 

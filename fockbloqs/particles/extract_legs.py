@@ -6,14 +6,10 @@ import attrs
 
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
-from fockbloqs.particles.extract_fermion import ExtractFermion
 from fockbloqs.particles.extraction import Extraction
 from fockbloqs.particles.selection import Branch, Selection, grouped
-from fockbloqs.particles.slots import slot
 from fockbloqs.planning.draws import Draw, Room
-from fockbloqs.sizes import Size, is_symbolic, largest
-from fockbloqs.theory import Species
-from fockbloqs.theory.terms import exchange_sign
+from fockbloqs.sizes import Size, largest
 
 Draws = tuple[tuple[Draw, ...], tuple[Draw, ...]]
 """The draws of one channel, by side."""
@@ -161,64 +157,3 @@ class InsertLegs(ExtractLegs):
         self._draw_each(
             c, Selection(channel, ctrl, ctrl, (0,)), range(self._count)[::-1], **registers
         )
-
-
-@attrs.frozen(cache_hash=True)
-class ExtractFixedLegs(ExtractLegs):
-    """The same for fermions whose numbers are fixed, so that each species has its own slots.
-
-    Every extraction runs in every branch, since one that the vertex ignores undoes itself. The
-    registers are those of `ExtractLegs`, with the extractions' own `work` and no `failed`.
-    """
-
-    def _fermions(self) -> dict[tuple[Species, int], tuple[Size, ExtractFermion]]:
-        """For each species and rank among its legs, the first slot and the extraction."""
-        start, fermions = 0, {}
-        sides = [[draw.species for draw in incoming] for incoming, _ in self.draws]
-        for species, count in zip(self.room.encoding.species, self.room.particles, strict=True):
-            for rank in range(max((side.count(species) for side in sides), default=0)):
-                fermions[species, rank] = start, ExtractFermion(count - rank, self._label_bits)
-            start += count
-        return fermions
-
-    @property
-    def widths(self) -> dict[str, Size]:
-        own = sum(extraction.widths["work"] for _, extraction in self._fermions().values())
-        return self._shared_widths | {"work": own + self.lent, "failed": 0}
-
-    def build(self, c: Builder, channel: Wires, side: Wires, **registers: Wires) -> None:
-        fermions, on = self._fermions(), Selection(channel, side[0])
-        shares = registers["work"].fields(*(bloq.widths["work"] for _, bloq in fermions.values()))
-        drawn = {}
-        for (key, (start, bloq)), share in zip(fermions.items(), shares, strict=True):
-            if is_symbolic(start, bloq.count):
-                momenta = c.declare(bloq.widths["momenta"])
-            else:
-                slots = range(start, start + bloq.count)
-                momenta = Wires.join(
-                    *(slot(self.room.layout, registers["system"], j).momentum for j in slots)
-                )
-            c.add(bloq, momenta=momenta, work=share)
-            drawn[key] = momenta[: bloq.width]
-        for (position, key), branches in grouped(self.draws, _routes).items():
-            with c.record() as choice:
-                flag = on.flag(c, branches)
-            integers.flip(c, drawn[key], flag)
-            integers.swap(c, drawn[key], registers["legs"].chunk(position, self._label_bits), flag)
-            c.undo(choice)
-        for branches in grouped(self.draws, self._is_odd).values():
-            with c.record() as choice:
-                flag = on.flag(c, branches)
-            c.z(flag)
-            c.undo(choice)
-
-    def _is_odd(self, sides: Draws, side: int) -> list[bool]:
-        """The legs are drawn species by species, which may be an odd permutation of their order."""
-        species = [draw.species for draw in sides[side]]
-        order = sorted(range(len(species)), key=lambda k: self.room.encoding.index(species[k]))
-        return [True] * (exchange_sign(species, order) < 0)
-
-
-def _routes(sides: Draws, side: int) -> list[tuple[int, tuple[Species, int]]]:
-    species = [draw.species for draw in sides[side]]
-    return [(k, (kind, species[:k].count(kind))) for k, kind in enumerate(species)]

@@ -12,7 +12,8 @@ from fockbloqs.arithmetic.preparation import PrepareState
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.building.builder import SOME_ANGLE
 from fockbloqs.building.described import tally
-from fockbloqs.particles.extract_legs import ExtractFixedLegs, ExtractLegs
+from fockbloqs.particles.extract_legs import ExtractLegs
+from fockbloqs.particles.fixed_legs import ExtractFixedLegs
 from fockbloqs.planning import planner
 from fockbloqs.planning.plans import Plan
 from fockbloqs.sizes import Real, Size, bits_for, is_symbolic, largest, sqrt
@@ -108,8 +109,10 @@ class PlanCircuit(DescribedBloq):
         draws = [(channel.draws(0), channel.draws(1)) for channel in plan.channels]
         draws += [(part.draws(0), part.draws(0)) for part in plan.parts]
         lent = largest(*(bloq.widths["work"] for bloq in (vertex, square) if bloq))
-        extraction = ExtractFixedLegs if plan.room.fixed_fermions else ExtractLegs
-        return extraction(plan.room, tuple(draws), self.bits, lent), vertex, square
+        arguments = plan.room, tuple(draws), self.bits, lent
+        if plan.room.fixed_fermions:
+            return ExtractFixedLegs(*arguments, in_place="system" in vertex.widths), vertex, square
+        return ExtractLegs(*arguments), vertex, square
 
     @cached_property
     def _fields(self) -> dict[str, Size]:
