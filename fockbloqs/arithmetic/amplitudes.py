@@ -16,20 +16,22 @@ from fockbloqs.bounds import scalars
 from fockbloqs.bounds.magnitude import as_variables, part_of
 from fockbloqs.bounds.terms import Term, Variable
 from fockbloqs.bounds.variables import Domain
-from fockbloqs.building import Builder, DescribedBloq, Wire, Wires
+from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.building.builder import SOME_ANGLE
-from fockbloqs.planning.formulas import Formula, is_decay
+from fockbloqs.planning.formulas import Formula, decays
 from fockbloqs.planning.products import argument
 from fockbloqs.sizes import Real, Size, bits_for, ceil, is_symbolic, largest, plain
 from fockbloqs.tables import Listed
 
 _CHUNK_BITS = 8
 """An exponential is a product of tables, each read at this many bits of its argument or fewer."""
+_DIED_AWAY = 128
+"""exp(−128) is zero to double precision, whatever the gain."""
 
 
-def prepare_digit(c: Builder, digit: Wires) -> None:
+def prepare_digit(c: Builder, digit: Wires, control: Control = None) -> None:
     """Set the top bit with probability ½, the next with ¼, and so on. Bit 0 takes what is left."""
-    c.x(digit.top)
+    c.x(digit.top, control)
     for j in c.range(digit.width - 1, reverse=True):
         # This keeps the number of ones, so that the adjoint spreads over few states as well.
         with c.record() as pairing:
@@ -91,7 +93,7 @@ class WeighByFormula(DescribedBloq):
                 labels = [self._square(c, labels)]
             word = (self._quotient if self._divides else self._compiled)(c, labels, gain)
             integers.flip(c, word)
-            prepare_digit(c, digit)
+            prepare_digit(c, digit, ctrl[0])
         for j in c.range(self.digits):
             c.z(ctrl[0], digit[j], word[j])
         c.undo(work)
@@ -151,27 +153,31 @@ class WeighByFormula(DescribedBloq):
 
     @cached_property
     def _chunks(self) -> list[int]:
-        """The widths of the pieces into which the first label is cut for its exponentials."""
-        own = self._own
-        if is_symbolic(own.sizes) or not any(map(is_decay, own.function.atoms(sympy.exp))):
+        """The widths of the pieces into which the first label is cut for its exponentials.
+
+        Where they all have died away, one last bit stands for all the higher ones.
+        """
+        size, rates = self._own.sizes[0], decays(self._own.function).values()
+        if not rates:
             return []
-        width = bits_for(own.sizes[0])
+        width = bits_for(ceil(_DIED_AWAY / min(rates))) + 1
+        width = width if is_symbolic(size) else min(width, bits_for(size))
         count = -(-width // _CHUNK_BITS)
         return [(width + k) // count for k in range(count)]
 
     @cached_property
     def _parsed(self) -> tuple[Term, tuple[Variable, ...], Word]:
-        own, x = self._own, argument(0)
+        own = self._own
         pieces = [argument(len(own.sizes) + k) for k in range(len(self._chunks))]
         parts = [piece * 2 ** sum(self._chunks[k + 1 :]) for k, piece in enumerate(pieces)]
-        decays = {
-            decay: sympy.Mul(*(decay.xreplace({x: part}) for part in (*parts, own.lowest[0])))
-            for decay in filter(is_decay, own.function.atoms(sympy.exp) if pieces else ())
+        products = {
+            decay: sympy.Mul(*(sympy.exp(-rate * part) for part in (*parts, own.lowest[0])))
+            for decay, rate in decays(own.function).items()
         }
         variables = own.variables + as_variables(
             (piece, 0, 2**width) for piece, width in zip(pieces, self._chunks, strict=True)
         )
-        term = part_of(own.function.xreplace(decays), Domain(variables), "real")
+        term = part_of(own.function.xreplace(products), Domain(variables), "real")
         return term, variables, planning.plan(term.factors, "auto")
 
     @property
@@ -192,7 +198,11 @@ class WeighByFormula(DescribedBloq):
 
     def _compiled(self, c: Builder, labels: list[Wires], gain: Wires) -> Wires:
         _, variables, plan = self._parsed
-        pieces = labels[0].fields(*self._chunks)
+        pieces, low = [], sum(self._chunks) - 1
+        if self._chunks:
+            higher = labels[0][low : largest(low + 1, labels[0].width)]
+            cut = Wires.join(integers.is_nonzero(c, higher), labels[0][:low])
+            pieces = cut.fields(*self._chunks)
         m = Machine(None if c.counting else c, dict(zip(variables, labels + pieces, strict=True)))
         if self.largest_gain is None:
             fixed = 1.0 if c.counting else math.ldexp(self._scale, -self._lost_bits)

@@ -102,7 +102,9 @@ class Sample(NamedTuple):
         return cls(index, coin, rest[: len(rest) // 2], rest[len(rest) // 2 :])
 
 
-def sample(c: Builder, envelope: Envelope, weigh: WeighByFormula, into: Sample) -> Wires:
+def sample(
+    c: Builder, envelope: Envelope, weigh: WeighByFormula, into: Sample, control: Wire
+) -> Wires:
     """Give each code its probability, with junk, and return its gain. Call it inside `record`.
 
     It is exact and takes no rotation (Babbush et al., arXiv:1805.03662).
@@ -111,7 +113,7 @@ def sample(c: Builder, envelope: Envelope, weigh: WeighByFormula, into: Sample) 
     for i in c.range(dice.width):
         c.h(dice[i])
     entry = c.allocate(COIN_BITS + 2 * sum(table.fields))
-    look_up(c, table, [into.index], entry)
+    look_up(c, table, [into.index], entry, control)
     shares, record, change = entry.fields(COIN_BITS, *[sum(table.fields)] * 2)
     aliased = integers.less_than(c, into.coin, shares)
     c.x(aliased)

@@ -70,7 +70,7 @@ class Envelope:
     def widths(self) -> tuple[Size, ...]:
         """The bits of each code."""
         sizes = (halved(n + 3) if self.sampled else n for n in self.formula.sizes)
-        return tuple(bits_for(n) - signed for n, signed in zip(sizes, self.signed, strict=True))
+        return tuple(bits_for(n) - int(s) for n, s in zip(sizes, self.signed, strict=True))
 
     @cached_property
     def index_bits(self) -> Size:

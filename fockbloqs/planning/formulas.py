@@ -1,5 +1,6 @@
 """A factor as a formula for arithmetic: its symmetries, its linear phase and its rough cost."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,8 +24,7 @@ MARGIN = 1 + 2**-7
 """Computed amplitudes stay this far below one, where an error in them is a small turn."""
 ROUNDING = 11
 """The error of one computed amplitude as a unitary, in units of the error of a rounded angle."""
-SQUARE = sympy.Symbol("#s", nonnegative=True)
-"""The sum of the squares of a formula's arguments."""
+_MOST_WAVES = 256
 
 
 @attrs.frozen(cache_hash=True)
@@ -87,26 +87,25 @@ class Formula:
 
     @cached_property
     def radial(self) -> "Formula | None":
-        """The same as a function of `SQUARE` alone, if it is one and that is cheaper to compute."""
+        """The same as a function of s, the sum of the arguments' squares, if that is cheaper."""
         first, *others = self.arguments
         if any(not is_symbolic(low) and low % 1 for low in self.lowest):
             return None
-        root = sympy.sqrt(SQUARE)
+        square = sympy.Dummy(nonnegative=True)
+        root = sympy.sqrt(square)
         function = self.function.xreplace({first: root, **dict.fromkeys(others, sympy.S.Zero)})
-        restored = function.xreplace({SQUARE: sum(x**2 for x in self.arguments)})
+        restored = function.xreplace({square: sum(x**2 for x in self.arguments)})
         if (restored - self.function).expand() != 0:
             return None
-        tabulated = _tabulated(function, self.sizes)
-        if not others and (function.has(root, 1 / root) or tabulated):
-            return None
-        if any(isinstance(part, sympy.exp) for part in tabulated):  # It factors by axis.
-            return None
         size = plain(sympy.S(sum(extent**2 for extent in self.extents) + 1))
-        return Formula(function.xreplace({SQUARE: first}), (0,), (size,))
+        radial = Formula(function.xreplace({square: first}), (0,), (size,))
+        if not self.is_coupled and (function.has(root, 1 / root) or radial._tabulated):
+            return None
+        return radial
 
     @cached_property
     def quotient(self) -> tuple[Real, Real] | None:
-        """a and c, if it is a/(`SQUARE` + c) with a > 0 and c ≥ 0."""
+        """a and c, if it is a/(s + c) with a > 0 and c ≥ 0."""
         if self.radial is None:
             return None
         x = argument(0)
@@ -117,10 +116,22 @@ class Formula:
         a, c = plain(1 / slope), plain(start / slope)
         return (a, c) if typical(a) > 0 and typical(c) >= 0 else None
 
+    @cached_property
+    def _tabulated(self) -> list[sympy.Expr]:
+        """The parts that only a table can give."""
+        parts = self.function.atoms(sympy.Function, sympy.Max, sympy.Min, sympy.Pow)
+        return [
+            part
+            for part in parts - decays(self.function).keys()
+            if part.has(*self.arguments)
+            and not isinstance(part, PrincipalValue | sympy.Abs)
+            and not (part.is_Pow and part.exp.is_number and 8 * part.exp % 1 == 0)
+        ]
+
     @property
     def is_algebraic(self) -> bool:
         """Whether it is made of sums, products and powers alone."""
-        return not self.function.has(sympy.exp) and not _tabulated(self.function, self.sizes)
+        return not self.function.has(sympy.exp) and not self._tabulated
 
     @property
     def is_coupled(self) -> bool:
@@ -135,8 +146,7 @@ class Formula:
             return 1500 if self.quotient[1] else 600
         own = self.radial or self
         sizes = dict(zip(own.arguments, map(typical, own.sizes), strict=True))
-        tables = _tabulated(own.function, own.sizes)
-        entries = sum(math.prod(sizes.get(x, 1) for x in part.free_symbols) for part in tables)
+        entries = sum(math.prod(sizes.get(x, 1) for x in y.free_symbols) for y in own._tabulated)
         steps = own.function.atoms(sympy.Pow, sympy.exp, PrincipalValue)
         return 800 + 2 * entries + 2000 * sum(step.has(*sizes) for step in steps)
 
@@ -150,25 +160,10 @@ def _one_branch(function: sympy.Expr) -> tuple[sympy.Expr, sympy.Basic] | None:
     return (first, test) if second == 0 else (second, ~test) if first == 0 else None
 
 
-def is_decay(part: sympy.Basic) -> bool:
-    """Whether it is exp(−a·x) with a > 0, which is a product over the digits of x."""
-    if not isinstance(part, sympy.exp):
-        return False
-    rate, rest = part.exp.as_independent(argument(0), SQUARE, as_Add=False)
-    return rest in (argument(0), SQUARE) and bool(rate.is_negative)
-
-
-def _tabulated(function: sympy.Expr, sizes: Sequence[Size]) -> list[sympy.Expr]:
-    """The parts of a function that only a table can give."""
-    parts = function.atoms(sympy.Function, sympy.Max, sympy.Min, sympy.Pow)
-    return [
-        part
-        for part in parts
-        if part.has(SQUARE, *map(argument, range(len(sizes))))
-        and not isinstance(part, PrincipalValue | sympy.Abs)
-        and not (part.is_Pow and (8 * part.exp).is_number and 8 * part.exp % 1 == 0)
-        and not (is_decay(part) and not is_symbolic(*sizes))
-    ]
+def decays(function: sympy.Expr) -> dict[sympy.Expr, float]:
+    """Each exp(−a·x) of the first argument, with a > 0. It is a product over the digits of x."""
+    slopes = {part: part.exp / argument(0) for part in function.atoms(sympy.exp)}
+    return {part: -float(a) for part, a in slopes.items() if a.is_number and a.is_negative}
 
 
 class Polar(NamedTuple):
@@ -201,3 +196,24 @@ def polar(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> Polar | 
     if function.has(sympy.I) or sympy.Tuple(*slopes).has(*variables):
         return None
     return Polar(constant, function, tuple(map(plain, slopes)))
+
+
+def polar_terms(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> list[Polar]:
+    """The expression as a sum, with any sums of plane waves multiplied out. Empty if it is none."""
+    expression, test = _one_branch(expression) or (expression, True)
+    sums = [_waves_in(part, variables) for part in sympy.Mul.make_args(expression)]
+    if math.prod(map(len, sums)) > _MOST_WAVES:
+        return []
+    products = (sympy.Mul(*choice) for choice in itertools.product(*sums))
+    found = [polar(sympy.Piecewise((term, test), (0, True)), variables) for term in products]
+    return [term for term in found if term] if all(found) else []
+
+
+def _waves_in(part: sympy.Expr, variables: Sequence[sympy.Symbol]) -> tuple[sympy.Expr, ...]:
+    sines = part.atoms(sympy.sin, sympy.cos)
+    if not part.has(*variables) or not (sines or part.has(sympy.I)):
+        return (part,)
+    waves = sympy.Add.make_args(part.xreplace({x: x.rewrite(sympy.exp) for x in sines}).expand())
+    if all((found := polar(wave, variables)) and found.function == 1 for wave in waves):
+        return waves
+    return sympy.Add.make_args(part) if part.has(sympy.I) else (part,)

@@ -93,8 +93,8 @@ def _power(base: Interval, exponent: Interval) -> Interval:
 
 
 def _principal_value(x: Interval) -> Interval:
-    inverse = _power(x, Interval(-1.0, -1.0))
-    return _where((x.low == 0) & (x.high == 0), Interval(0.0, 0.0), inverse)
+    at_zero = np.where(x.low == x.high, 0.0, np.nan)
+    return _where(x.low * x.high > 0, _hull(1 / x.low, 1 / x.high), Interval(at_zero, at_zero))
 
 
 def _absolute(x: Interval) -> Interval:

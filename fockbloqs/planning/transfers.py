@@ -8,9 +8,9 @@ import attrs
 import sympy
 
 from fockbloqs.planning.canonical import Monomial
-from fockbloqs.planning.channels import Channel, as_number, tickets
+from fockbloqs.planning.channels import Channel, Factor, as_number, tickets
 from fockbloqs.planning.envelopes import Envelope, envelope_of
-from fockbloqs.planning.formulas import ROUNDING, Formula, Polar, polar
+from fockbloqs.planning.formulas import ROUNDING, Formula, Polar, polar_terms
 from fockbloqs.planning.indices import Index, Label, substituted
 from fockbloqs.planning.products import argument
 from fockbloqs.planning.samples import typical
@@ -48,42 +48,45 @@ class TransferChannel(Channel):
         return (2 ** typical(envelope.index_bits + 1) + envelope.formula.toffolis) / self.sharers
 
 
-def transfer_channel(
-    monomial: Monomial, is_wanted: Callable[[Formula], bool]
-) -> TransferChannel | None:
-    """The channel of a monomial that is such a potential, if its formula has an envelope."""
+def transfer_channels(
+    monomial: Monomial, is_wanted: Callable[[Formula, bool], bool]
+) -> list[TransferChannel]:
+    """A channel for each plane wave of such a potential, if all have envelopes; or else none."""
     legs = monomial.legs
     incoming, outgoing = legs.species
     if legs.transfer or not 1 <= len(incoming) == len(outgoing) <= 2:
-        return None
+        return []
     order = range(len(incoming))
     for partners in itertools.permutations(order):
         if tuple(outgoing[k] for k in partners) != incoming:
             continue
-        if not (found := _as_potential(monomial, partners)):
-            continue
-        axes, parts = found
+        axes, terms = _as_potential(monomial, partners)
+        sides, sign = legs.ordered([order, partners]), legs.sign([order[::-1], partners])
         sizes = [legs.size(Label(0, 0, axis)) for axis in axes]
         box = tuple(1 - n for n in sizes), tuple(2 * n - 1 for n in sizes)
-        formula = Formula(parts.function, *box)
-        if is_wanted(formula) and (envelope := envelope_of(formula, sampled=True)):
-            sides, sign = legs.ordered([order, partners]), legs.sign([order[::-1], partners])
-            return TransferChannel(
+        channels = [
+            TransferChannel(
                 term=legs.name,
                 sides=sides,
-                constant=as_number(sign * monomial.constant * parts.constant),
+                constant=as_number(sign * monomial.constant * constant),
                 scale=tickets(sides) * envelope.norm,
                 envelope=envelope,
                 axes=axes,
-                slopes=parts.slopes,
+                slopes=slopes[: len(axes)],
             )
-    return None
+            for constant, function, slopes in terms
+            if function != 1 and is_wanted(formula := Formula(function, *box), True)
+            if (envelope := envelope_of(formula, sampled=True))
+        ]
+        if terms and len(channels) == len(terms):
+            return channels
+    return []
 
 
 def _as_potential(
     monomial: Monomial, partners: tuple[int, ...]
-) -> tuple[tuple[int, ...], Polar] | None:
-    """The axes of q and the product of the factors, if leg k comes out as leg partners[k]."""
+) -> tuple[tuple[int, ...], list[Polar]]:
+    """The axes of q and the factors as a sum, which is empty unless leg k becomes partners[k]."""
     legs = monomial.legs
     ends = {x: Label(1, partners[x.position], x.axis) for x in legs.labels if x.side == 0}
     steps = {x: substituted(Index.of({x: -1, end: 1}), monomial.pivots) for x, end in ends.items()}
@@ -98,7 +101,8 @@ def _as_potential(
         start = sympy.nsimplify(sympy.S(index.offset + lowest).expand())
         return start + sum(weight * values[x] for x, weight in index.weights)
 
-    indices = [index for factor in monomial.factors for index in factor.indices]
+    # A plane wave is the same with or without a modulus.
+    indices = [x for factor in monomial.factors if not _is_wave(factor) for x in factor.indices]
     if (
         not axes
         or len(monomial.pivots) != len(ends) - len(axes)
@@ -106,7 +110,7 @@ def _as_potential(
         or any(value(constraint) != 0 for constraint in monomial.constraints)
         or any(len({leg.sizes[axis] for leg in legs.sides[0]}) > 1 for axis in axes)
     ):
-        return None
+        return axes, []
     function = sympy.S.One
     for factor in monomial.factors:
         arguments = map(value, factor.indices, factor.samples.lowest)
@@ -114,7 +118,11 @@ def _as_potential(
             {argument(i): x for i, x in enumerate(arguments)}
         )
     # Plane waves of single legs may cancel, as in exp(iθk′)·exp(−iθk).
-    parts = polar(function, [*transfer.values(), *starts.values()])
-    if parts is None or parts.function.has(*starts.values()) or any(parts.slopes[len(axes) :]):
-        return None
-    return axes, parts._replace(slopes=parts.slopes[: len(axes)])
+    terms = polar_terms(function, [*transfer.values(), *starts.values()])
+    stray = (term.function.has(*starts.values()) or any(term.slopes[len(axes) :]) for term in terms)
+    return axes, [] if any(stray) else terms
+
+
+def _is_wave(factor: Factor) -> bool:
+    terms = polar_terms(factor.samples.function, Formula.of(factor.samples).arguments)
+    return {term.function for term in terms} == {1}

@@ -82,8 +82,8 @@ class TransferVertex(PartialVertex[TransferChannel]):
             own = drawn.codes[k], drawn.signs[k][0], down[k]
             moves.append(_Move(size, first[: bits_for(size)], partner, *own))
         with c.record() as lower_end:
-            gain = sample(c, envelope, weigh, drawn)
             active = on.flag(c, branches)
+            gain = sample(c, envelope, weigh, drawn, active)
             recoils = None if len(pairs) in (0, len(branches)) else on.flag(c, pairs)
             distances = [_descend(c, move, on.side, recoils) for move in moves]
             tests = (_is_valid(c, *x, recoils) for x in zip(moves, distances, strict=True))
@@ -103,7 +103,7 @@ class TransferVertex(PartialVertex[TransferChannel]):
                 slopes = self._slopes(c, on, branches, k)
             linear_phase(c, distance, move.down, slopes, self.bits)
             c.undo(choice)
-        self._apply_signs(c, on, lambda ch: ch in (self.channels[n] for n, _ in branches))
+        self._apply_signs(c, on, lambda channel: channel.envelope == envelope)
         integers.flip(c, Wires.join(on.side, down, discard), allowed)
         c.x(discard[0], active)
         c.undo(lower_end)
