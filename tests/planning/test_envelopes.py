@@ -41,7 +41,7 @@ def test_an_interval_holds_every_value_in_its_box(function):
     values = evaluate(function, dict(zip((x, y), points, strict=True))).real
     boxes = map(Interval, starts * 1.0, 1.0 * (starts + widths))
     low, high = interval_of(function, dict(zip((x, y), boxes, strict=True)))
-    assert np.isfinite(high - low).mean() > 0.5
+    assert np.mean(np.isfinite(low) & np.isfinite(high)) > 0.5
     assert not ((values < low - 1e-9) | (values > high + 1e-9))[np.isfinite(values)].any()
 
 
