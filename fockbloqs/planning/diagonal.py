@@ -116,7 +116,7 @@ def _sites(monomial: Monomial) -> tuple[tuple[Partner, ...], ...] | None:
 
     def partner(side: int, position: int) -> Partner:
         site = ((axis, values[Label(side, position, axis)]) for axis in sorted(axes))
-        return Partner(legs.species[side][position], tuple(site))  # type: ignore[arg-type]
+        return Partner(legs.term.incoming[position], tuple(site))
 
     sites = tuple(tuple(partner(side, k) for k in range(len(incoming))) for side in (0, 1))
     return sites if Counter(sites[0]) == Counter(sites[1]) else None

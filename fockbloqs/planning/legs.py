@@ -66,7 +66,9 @@ class Legs:
         """The sign that comes of writing the term's operators in another order."""
         sign = 1
         for kinds, order in zip(self.species, orders, strict=True):
-            sign *= exchange_sign(kinds, [k for k in order if kinds[k]])  # type: ignore[arg-type]
+            places = [k for k, kind in enumerate(kinds) if kind]
+            particles = [kind for kind in kinds if kind]
+            sign *= exchange_sign(particles, [places.index(k) for k in order if kinds[k]])
         return sign
 
     @cached_property

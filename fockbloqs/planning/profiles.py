@@ -94,8 +94,9 @@ def reading_of(legs: Legs, factor: Factor, pivots: Sequence[Pivot], side: int) -
     """None unless each index moves one label of this side at most, by steps of one, and some do."""
     indices, targets = addressed(legs, factor, pivots), list[Label | None]()
     for index in indices or ():
-        label, *others = [x for x in index.labels if x.side == side] or [None]
-        if others or label and label in targets:
+        moved = [x for x in index.labels if x.side == side]
+        label = moved[0] if moved else None
+        if len(moved) > 1 or label and label in targets:
             return None
         if label and (
             abs(index.weight(label)) != 1 or index.modulus not in (None, legs.size(label))
@@ -180,6 +181,6 @@ def _on_fewest_axes(values: np.ndarray, reached: np.ndarray, indices: Sequence[I
     for axis in reversed(range(values.ndim)):
         first = np.take_along_axis(values, reached.argmax(axis, keepdims=True), axis)
         if len(kept) > 1 and np.abs(values - first)[reached].max() <= 4e-15 * np.abs(values).max():
-            values, reached = first.squeeze(axis), reached.any(axis)
+            values, reached = first.squeeze(axis), np.asarray(reached.any(axis))
             del kept[axis]
     return Factor(Samples.of(values), tuple(kept))

@@ -51,7 +51,7 @@ class Samples(Table):
             label from which to count, and is cut off at as many bits as that count has.
     """
 
-    function: sympy.Expr = attrs.field(converter=sympy.S)
+    function: sympy.Expr = attrs.field(converter=sympy.sympify)
     lowest: tuple[Any, ...]
     sizes: tuple[Size, ...]
     skipped: int = 0
