@@ -370,10 +370,12 @@ class PrepareState(DescribedBloq):
         entries, top = sum(sizes), ceil(largest(*sizes) / 2)
         toffoli = sum(smallest(2 * n - 4, ceil(10 * sqrt(n * self.bits))) for n in sizes)
         # The levels of few entries are decoded, and cost nothing to unload.
-        few = smallest(floor(bits / sympy.S(len(sizes))), *sizes)
+        limit = rotations.decoded_entries(c, bits)
+        few = smallest(floor(limit / sympy.S(len(sizes))), *sizes)
+        held = smallest(ceil(entries / 2) + len(sizes), rotations.decoded_entries(c, self.bits))
         toffoli -= len(sizes) * largest(0, few - 2 - bits_for(few))
         if c.gradient is not None:
-            loaded = c.allocate(rotations.loaded_bits(top, bits, self.bits))
+            loaded = c.allocate(largest(held, rotations.loaded_bits(top, bits, self.bits)))
             c.bound(toffoli=toffoli, t=2 * levels, scratch=levels)
             for _ in c.range(levels):
                 rotations.rz(c, Angle(loaded[: self.bits], None, added=True), loaded[0])
@@ -388,7 +390,7 @@ class PrepareState(DescribedBloq):
             + levels,
             scratch=largest(
                 rotations.loaded_bits(top, smallest(ceil(entries / 2), bits), self.bits),
-                smallest(ceil(entries / 2) + len(sizes), self.bits),
+                held,
             )
             + levels,
         )

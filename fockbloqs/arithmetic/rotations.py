@@ -3,7 +3,7 @@
 The angle is loaded as a code, each bit of which stands for a fixed angle. The code is one-hot over
 the table's different angles, which is exact, or else the angle rounded to `bits` binary digits,
 whichever is cheaper. Every bit costs one rotation, unless a phase gradient is in use: the angle,
-rounded in either case, is then added into it.
+rounded in either case, is then added into it. A small table is decoded into a qubit an entry.
 """
 
 import math
@@ -82,7 +82,9 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
     tables = tuple(source.table for source in sources)
     if is_symbolic(bits) or any(table.is_symbolic for table in tables):
         return _bound_loading(c, tables, bits)
-    small = sum(math.prod(table.shape) for table in tables) <= min(bits, _ONE_HOT_ENTRIES)
+    small = sum(math.prod(table.shape) for table in tables) <= min(
+        decoded_entries(c, bits), _ONE_HOT_ENTRIES
+    )
     weights, one_hot = _weights(tables, bits, small and c.gradient is not None)
     width = len(weights)
     if width == 0:
@@ -102,8 +104,13 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
     return Angle(code, weights if one_hot else None, True, bits)
 
 
+def decoded_entries(c: Builder, bits: Size) -> Size:
+    """The most entries for which a qubit each is held, so that unloading takes no Toffoli."""
+    return bits if c.gradient is None else 2 * bits
+
+
 def _decode(c: Builder, sources: Sequence[Source], weights: tuple[float, ...]) -> Wires:
-    """The one-hot code of tables so small that a qubit can be held for each entry."""
+    """The one-hot code of small tables."""
     code: dict[int, Wire] = {}
     for table, address, control in sources:
         axes = address.fields(*map(bits_for, table.shape))
@@ -128,10 +135,10 @@ def _bound_loading(c: Builder, tables: tuple[Table, ...], bits: Size) -> Angle:
         costly = smallest(costly, sum(table.distinct for table in dict.fromkeys(tables)))
     entries = largest(*(math.prod(table.shape) for table in tables))
     total = sum(math.prod(table.shape) for table in tables)
-    held = largest(loaded_bits(entries, costly, bits), smallest(total, bits))
+    held = largest(loaded_bits(entries, costly, bits), smallest(total, decoded_entries(c, bits)))
     code = c.allocate(held)[: bits if added else costly]
     toffoli = sum(_look_up_bound(table.shape, bits) for table in tables)
-    unloaded = smallest(1, floor((total - 1) / sympy.S(bits if added else bits - FREE_BITS)))
+    unloaded = smallest(1, floor((total - 1) / sympy.S(2 * bits if added else bits - FREE_BITS)))
     c.bound(toffoli=ceil(toffoli * (1 + unloaded) / 2), scratch=bits_for(entries) + 1)
     if added:  # In case the angles turn out to be quarter turns.
         c.bound(t=2)

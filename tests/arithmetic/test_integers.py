@@ -131,3 +131,15 @@ def test_wide_addition():
     x, y = (np.array([int.from_bytes(rng.bytes(12)) for _ in range(50)], object) for _ in "xy")
     out = run_classically(updating(integers.add, 96, 0), x=x, y=y)
     assert (out["x"] == (x + y) % 2**96).all()
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 5])
+def test_a_narrow_factor_plus_one_is_multiplied_and_added(bits):
+    def multiply(c, target, x, y):
+        integers.multiply_add(c, target, x, y, plus_one=True)
+
+    bloq = Sketch(multiply, target=5, x=3, y=bits)
+    target, x, y = np.meshgrid([0, 13, 31], range(8), range(2**bits))
+    found = run_classically(bloq, target=target, x=x, y=y)["target"]
+    assert np.array_equal(found, (target + (x + 1) * y) % 32)
+    assert_cost_matches_gates(bloq)

@@ -6,7 +6,8 @@ import sympy
 from gates import assert_cost_matches_gates, run_classically
 from sketches import Sketch
 
-from fockbloqs.arithmetic.lookup import LookUp, each_value, look_up
+from fockbloqs.arithmetic import integers
+from fockbloqs.arithmetic.lookup import LookUp, decode, each_value, look_up
 from fockbloqs.building.described import tally
 from fockbloqs.circuits import flatten
 from fockbloqs.errors import LimitError
@@ -108,3 +109,22 @@ def test_a_huge_table_is_counted_and_not_built():
     assert tally(LookUp(Random((10**6, 10**6)), 8)).toffoli == 10**12 - 1
     with pytest.raises(LimitError, match="entries"):
         flatten(LookUp(Random((2**22 + 1,)), 8))
+
+
+@pytest.mark.parametrize("shape", [(1,), (7,), (3, 5)])
+def test_a_decoded_table_is_unloaded_without_toffolis(shape):
+    values = Random(shape).values() % 8
+
+    def read(c, ctrl, index, target):
+        with c.record() as held:
+            flags = decode(c, values, index.fields(*map(bits_for, shape)), ctrl[0])
+        for value, flag in flags:
+            integers.xor_constant(c, target, value, flag)
+        c.undo(held)
+
+    bloq = Sketch(read, ctrl=1, index=sum(map(bits_for, shape)), target=3)
+    for ctrl in (0, 1):
+        found = run_classically(bloq, ctrl=ctrl, index=indices(shape))["target"]
+        assert np.array_equal(found.ravel(), ctrl * values.ravel())
+    assert tally(bloq).toffoli < values.size
+    assert_cost_matches_gates(bloq)
