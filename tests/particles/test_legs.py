@@ -59,14 +59,15 @@ def test_formulas_bound_the_shared_extractions(names):
         assert bound.toffoli <= 1.25 * exact.toffoli
 
 
-@pytest.mark.parametrize("rotations", ["direct", "gradient"])
-def test_fermions_that_share_a_ticket_do_not_leak(rotations):
-    """Inserting a twin can put a species in more slots than tickets."""
-    h = fb.models.schwinger_light_front(5)
-    assert h.encoding.max_modes > h.max_particles("b") > 1
-    for method in ("factored", "squares"):
-        block = fb.block_encoding(h, method=method, rotations=rotations)
-        assert error_of(block) <= 1e-3
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_twin_does_not_leak_where_a_species_fills_more_slots_than_it_has_tickets(order):
+    """Two fermions at most have the momentum 5, but the blocked 1 + 1 + 3 fits in the slots."""
+    a, b = fb.Species("a"), fb.Species("b", fermion=True)
+    split = fb.Interaction((b, b), (a,), lambda k, p, _: k - p)
+    encoding = fb.Encoding((a, b)[::order], ((1, 5),), 4, 5)
+    h = fb.Hamiltonian(encoding, [split, split.adjoint()], 5)
+    assert h.max_particles(b) == 2
+    assert error_of(fb.block_encoding(h)) <= 1e-3
 
 
 @pytest.mark.parametrize("eps", [1.0, 1e-3])
