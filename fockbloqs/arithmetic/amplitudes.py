@@ -8,7 +8,7 @@ from functools import cached_property
 import attrs
 import sympy
 
-from fockbloqs.arithmetic import integers, kept, rotations
+from fockbloqs.arithmetic import integers, kept, recurrences, rotations
 from fockbloqs.arithmetic.compiler import planning
 from fockbloqs.arithmetic.compiler.machine import Machine
 from fockbloqs.arithmetic.compiler.words import Word
@@ -147,7 +147,7 @@ class WeighByFormula(DescribedBloq):
         if self.largest_gain is None:
             value = -1 if c.counting else self.code(1)
             dividend = integers.constant(c, value, self.digits - 1 + divisor.width)
-        return Wires.join(c.conjunction(None), kept.divide(c, dividend, divisor))
+        return Wires.join(c.conjunction(None), recurrences.divide(c, dividend, divisor, kept.add))
 
     # Any other formula goes to the compiler.
 

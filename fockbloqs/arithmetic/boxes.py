@@ -87,7 +87,7 @@ class _Aliases(_Records):
 class Sample(NamedTuple):
     """The registers that `sample` fills. Those of one axis are its magnitude and its sign."""
 
-    index: Wires
+    column: Wires
     coin: Wires
     codes: list[Wires]
     signs: list[Wires]
@@ -98,8 +98,8 @@ class Sample(NamedTuple):
 
     @classmethod
     def within(cls, envelope: Envelope, register: Wires) -> "Sample":
-        index, coin, *rest = register.fields(*cls.widths(envelope))
-        return cls(index, coin, rest[: len(rest) // 2], rest[len(rest) // 2 :])
+        column, coin, *rest = register.fields(*cls.widths(envelope))
+        return cls(column, coin, rest[: len(rest) // 2], rest[len(rest) // 2 :])
 
 
 def sample(
@@ -109,11 +109,11 @@ def sample(
 
     It is exact and takes no rotation (Babbush et al., arXiv:1805.03662).
     """
-    table, dice = _Aliases(envelope, weigh), Wires.join(into.index, into.coin)
+    table, dice = _Aliases(envelope, weigh), Wires.join(into.column, into.coin)
     for i in c.range(dice.width):
         c.h(dice[i])
     entry = c.allocate(COIN_BITS + 2 * sum(table.fields))
-    look_up(c, table, [into.index], entry, control)
+    look_up(c, table, [into.column], entry, control)
     shares, record, change = entry.fields(COIN_BITS, *[sum(table.fields)] * 2)
     aliased = integers.less_than(c, into.coin, shares)
     c.x(aliased)

@@ -48,20 +48,6 @@ def subtracted_from(c: Builder, value: Size, x: Wires, when: Wire) -> Wires:
     return result
 
 
-def divide(c: Builder, dividend: Wires, divisor: Wires) -> Wires:
-    """As `recurrences.divide`."""
-    sign = c.conjunction(None)
-    for i in c.range(dividend.width - divisor.width, reverse=True):
-        window = dividend[i : i + divisor.width + 1]
-        with c.record() as negation:
-            integers.flip(c, window, sign)
-        add(c, window, divisor)
-        c.undo(negation)
-        sign = window.top
-        c.x(sign)
-    return dividend[divisor.width :]
-
-
 def sum_of_squares(c: Builder, numbers: Sequence[Wires], width: Size) -> Wires:
     """Σ x², modulo 2**width, for n² Toffolis a number of n bits at most.
 

@@ -6,6 +6,7 @@ They work in place and leave the remainder beside the answer: call them inside `
 """
 
 import abc
+from collections.abc import Callable
 
 import attrs
 
@@ -15,14 +16,16 @@ from fockbloqs.building import Builder, Control, DescribedBloq, Wires
 from fockbloqs.sizes import Size, ceil, floor, largest
 
 
-def divide(c: Builder, dividend: Wires, divisor: Wires) -> Wires:
+def divide(
+    c: Builder, dividend: Wires, divisor: Wires, add: Callable[..., None] = integers.add
+) -> Wires:
     """The wires of ⌊dividend/divisor⌋, which must fit the difference of their widths."""
     quotient = dividend[divisor.width :]
     subtracting: Control = None
     for i in c.range(quotient.width, reverse=True):
         remainder = dividend[i : i + divisor.width + 1]
         integers.flip(c, remainder, subtracting)
-        integers.add(c, remainder, divisor)
+        add(c, remainder, divisor)
         integers.flip(c, remainder, subtracting)
         subtracting = remainder.top
         c.x(subtracting)

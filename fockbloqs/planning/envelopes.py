@@ -266,8 +266,7 @@ def _layout(envelope: Envelope) -> Layout | None:
     if not 0 < total < math.inf or len(found) > 2**envelope.index_bits:
         return None
     found = sorted(x for x in found if x.weight > total * _NEGLIGIBLE ** (2 - envelope.sampled))
-    boxes, _, volumes, weights, _ = zip(*found, strict=True)
-    weights, volumes = np.array(weights), np.array(volumes)
+    weights, volumes = np.array([(item.weight, item.volume) for item in found]).T
     if envelope.sampled:
         probabilities = _in_shares(weights, 2 ** (envelope.index_bits + COIN_BITS))
         heights = probabilities / volumes
@@ -276,7 +275,7 @@ def _layout(envelope: Envelope) -> Layout | None:
         weights = np.maximum(weights, total * volumes / volumes.sum() / 256)  # Limits the gains.
         probabilities = weights / weights.sum()
         heights, norm = np.sqrt(probabilities / volumes), math.sqrt(weights.sum()) * MARGIN
-    return Layout(boxes, probabilities, 1 / (heights * norm), norm)
+    return Layout(tuple(item.box for item in found), probabilities, 1 / (heights * norm), norm)
 
 
 def _in_shares(weights: np.ndarray, shares: int) -> np.ndarray:

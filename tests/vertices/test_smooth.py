@@ -272,7 +272,7 @@ CRYSTAL = [(3, r) for r in FACES] + [(1, ((x + 0.5) % 1, y, z)) for x, y, z in F
 
 @pytest.mark.parametrize(
     ("arguments", "work"),
-    [((31, 7, 7), 1.5e8), ((63, 27, 27), 4e9), ((31, 8, 8, 1.9005, CRYSTAL), 1.5e8)],
+    [((31, 7, 7), 1.5e8), ((63, 27, 27), 3e9), ((31, 8, 8, 1.9005, CRYSTAL), 1.5e8)],
     ids=["gas", "larger gas", "crystal"],
 )
 def test_the_work_of_plane_waves(arguments, work):
