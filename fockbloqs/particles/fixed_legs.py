@@ -135,9 +135,9 @@ class ExtractFixedLegs(ExtractLegs):
             c.undo(choice)
             for position, branches in turn.routes.items():
                 with c.record() as choice:
-                    flag = None if len(branches) == 2 * len(self.draws) else on.flag(c, branches)
-                integers.flip(c, block[:width], flag)
-                integers.swap(c, block[:width], registers["legs"].chunk(position, width), flag)
+                    when = None if len(branches) == 2 * len(self.draws) else on.flag(c, branches)
+                integers.flip(c, block[:width], when)
+                integers.swap(c, block[:width], registers["legs"].chunk(position, width), when)
                 c.undo(choice)
             blocks[turn.block] = Wires.join(block[:width], block[width:])
         for branches in grouped(self.draws, self._is_odd).values():
