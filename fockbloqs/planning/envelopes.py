@@ -7,6 +7,8 @@ fixes the leading bits of every code, and takes both signs unless the code is fi
 import heapq
 import itertools
 import math
+import zlib
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -93,22 +95,21 @@ class Envelope:
         return self._number(EnvelopeGain)
 
     def _number(self, kind: "type[_EnvelopeNumber]") -> Real:
-        f = self.formula
-        if not f.parameters:
-            return kind.read(self.layout)
-        function = sympy.Lambda(tuple(f.arguments), self.support)
-        return kind(function, int(self.sampled), *f.lowest, *f.sizes)
+        return kind(_Named(self), *self.parameters) if self.parameters else kind.read(self.layout)
 
-    @property
-    def example(self) -> "Envelope":
-        """The envelope with a number for each symbol."""
-        f = self.formula
-        numbers = dict.fromkeys(f.parameters, sympy.Integer(_EXAMPLE_SIZE))
+    @cached_property
+    def parameters(self) -> list[sympy.Symbol]:
+        symbols = self.formula.parameters | self.support.free_symbols
+        return sorted(symbols - set(self.formula.arguments), key=str)
+
+    def at(self, values: Iterable[Any]) -> "Envelope":
+        """The envelope with a number for each of its parameters."""
+        f, numbers = self.formula, dict(zip(self.parameters, map(sympy.S, values), strict=False))
         lowest, sizes = (
             tuple(plain(sympy.S(x).xreplace(numbers)) for x in xs) for xs in (f.lowest, f.sizes)
         )
-        example = Formula(f.function.xreplace(numbers), lowest, tuple(map(int, sizes)))
-        return Envelope(example, self.support.xreplace(numbers), self.sampled)
+        formula = Formula(f.function.xreplace(numbers), lowest, tuple(map(int, sizes)))
+        return Envelope(formula, self.support.xreplace(numbers), self.sampled)
 
     def has_sign(self, box: Box) -> list[bool]:
         return [bool(s and (a or n)) for s, a, n in zip(self.signed, *box, strict=True)]
@@ -122,11 +123,36 @@ def envelope_of(formula: Formula, *, sampled: bool) -> Envelope | None:
     """
     options = [formula.holed] if formula.holed else []
     envelopes = (Envelope(*option, sampled) for option in (*options, (formula, formula.function)))
-    return next((x for x in envelopes if x.formula.term and _layout(x.example)), None)
+    example = itertools.repeat(_EXAMPLE_SIZE)
+    return next((x for x in envelopes if x.formula.term and _layout(x.at(example))), None)
 
 
 def halved(even: Size) -> Size:
     return even / 2 if is_symbolic(even) else even // 2
+
+
+class _Named(sympy.AtomicExpr):
+    """An envelope inside a cost formula, to which its arguments are no symbols."""
+
+    is_number = is_commutative = True
+    envelope: Envelope
+
+    def __new__(cls, envelope: Envelope) -> "_Named":
+        named = super().__new__(cls)
+        named.envelope = envelope
+        return named
+
+    def __getnewargs__(self) -> tuple[Envelope]:
+        return (self.envelope,)
+
+    def _hashable_content(self) -> tuple[str]:
+        return (repr(self.envelope),)
+
+    def _sympystr(self, _: object) -> str:
+        return f"envelope_{zlib.crc32(repr(self.envelope).encode()):08x}"
+
+    def _latex(self, _: object) -> str:
+        return r"\mathrm{envelope}"
 
 
 class _EnvelopeNumber(sympy.Function):
@@ -136,12 +162,10 @@ class _EnvelopeNumber(sympy.Function):
     read: ClassVar[Any]
 
     @classmethod
-    def eval(cls, function: sympy.Lambda, sampled: int, *box: sympy.Expr) -> sympy.Expr | None:
-        if is_symbolic(function, *box):
+    def eval(cls, named: _Named, *values: sympy.Expr) -> sympy.Expr | None:
+        if is_symbolic(*values):
             return None
-        lowest, sizes = box[: len(box) // 2], box[len(box) // 2 :]
-        formula = Formula(function.expr, tuple(map(plain, lowest)), tuple(map(int, sizes)))
-        return sympy.Float(cls.read(Envelope(formula, function.expr, bool(sampled)).layout))
+        return sympy.Float(cls.read(named.envelope.at(values).layout))
 
 
 class EnvelopeNorm(_EnvelopeNumber):

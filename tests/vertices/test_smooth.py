@@ -343,7 +343,8 @@ def test_formulas_bound_the_counts_within_a_quarter(name, rotations):
 
 def test_the_formula_of_the_gas_bounds_its_work_where_tables_still_win():
     n = sympy.Symbol("n")
-    formula = fb.estimate(fb.block_encoding(models.electron_gas(n, 7, 7))).work
+    formula = fb.estimate(fb.block_encoding(models.electron_gas(n, 7, 7)))
+    assert formula.free_symbols == {n}
     for side in (31, 127):
         exact = fb.estimate(fb.block_encoding(models.electron_gas(side, 7, 7))).work
-        assert 1 <= float(formula.subs(n, side)) / exact <= 1.25
+        assert 1 <= formula.subs(n, side).work / exact <= 1.25
