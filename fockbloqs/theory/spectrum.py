@@ -19,6 +19,7 @@ MAX_SPARSE_COUNT = 500
 
 def lowest_eigenvalues(matrix: scipy.sparse.csr_array, count: int) -> NDArray[np.float64]:
     """The `count` lowest eigenvalues in increasing order, found block by block."""
+    matrix = matrix.astype(np.result_type(matrix.dtype, float), copy=False)
     _, block = scipy.sparse.csgraph.connected_components(matrix != 0, directed=False)
     sizes = np.bincount(block)
     found = [matrix.diagonal().real[sizes[block] == 1]]

@@ -199,7 +199,7 @@ class CoupledVertex(PartialVertex[ProductChannel]):
             value = self._sum(c, indices, sides, on, target.width + spare, step.modulus)
         control = None if always else when
         if step.depth:
-            integers.xor(c, target, momenta.low(value, target.width), control)
+            integers.xor(c, target, integers.low(value, target.width), control)
         elif step.modulus is None:
             integers.add(c, target, value, control)
         else:

@@ -79,7 +79,7 @@ class DiagonalVertex(PartialVertex[DiagonalChannel]):
                     if own.partners[k].species.fermion:
                         integers.increment(c, count, match)
                     else:
-                        integers.add(c, count, momenta.low(occupation, count.width), match)
+                        integers.add(c, count, integers.low(occupation, count.width), match)
             source = Source(AmplitudeAngles(samples, own.factor.peak), Wires.join(*counts), active)
             angle = rotations.load_angle(c, [source], self.bits)
         c.z(flag, active)
@@ -124,7 +124,7 @@ class DiagonalVertex(PartialVertex[DiagonalChannel]):
             bits = encoding.momentum_bits[axis]
             spare = 0 if index.is_label or index.modulus is not None else 2
             value = momenta.index_value(c, index, bits + spare, [drawn])
-            fields.append(integers.padded(c, momenta.low(value, bits), bits))
+            fields.append(integers.padded(c, integers.low(value, bits), bits))
             control = integers.is_zero(c, value[bits:], control) if spare else control
         wanted = Wires.join(*fields)
         integers.flip(c, wanted)

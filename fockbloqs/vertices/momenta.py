@@ -6,7 +6,7 @@ from typing import TypeAlias
 from fockbloqs.arithmetic import integers
 from fockbloqs.building import Builder, Control, Wire, Wires
 from fockbloqs.planning.indices import Index, Label
-from fockbloqs.sizes import Size, bits_for, is_symbolic, smallest
+from fockbloqs.sizes import Size, bits_for, is_symbolic
 
 Labels: TypeAlias = list[list[Wires]]
 """The label registers of the legs on one side, by position and axis."""
@@ -19,11 +19,6 @@ def labels(legs: Wires, bits: Sequence[Size], count: int) -> Labels:
 
 def label_of(sides: Sequence[Labels], label: Label) -> Wires:
     return sides[label.side][label.position][label.axis]
-
-
-def low(register: Wires, width: Size) -> Wires:
-    """The register without any bits past `width`."""
-    return register[: smallest(register.width, width)]
 
 
 def index_value(c: Builder, index: Index, width: Size, sides: Sequence[Labels]) -> Wires:
@@ -66,9 +61,9 @@ def balance(
         integers.xor_constant(c, total, start + value, flag)
     for i, term in enumerate(added):
         is_first = i == 0 and not constants and start == 0
-        (integers.xor if is_first else integers.add)(c, total, low(term, total.width))
+        (integers.xor if is_first else integers.add)(c, total, integers.low(term, total.width))
     for term in subtracted:
-        integers.subtract(c, total, low(term, total.width))
+        integers.subtract(c, total, integers.low(term, total.width))
     for step in reversed(range(halvings)):
         part = total[step : bits_for(modulus) + step + 1]
         large = c.qubit()
