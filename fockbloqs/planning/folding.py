@@ -1,0 +1,240 @@
+"""With fixed numbers of particles, one-body terms as parts of the matrices between pairs.
+
+If a sector has τ ordered pairs of some kind, the identity on those pairs is τ, and X on one leg of
+the species s is τ/N_s times the one-body operator X. So a one-body term can be shared out between
+the kinds of pair in any way, and each can give a multiple of the identity to the offset. Alpha is a
+convex function of those choices.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.optimize
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, kron, triu, vstack
+from scipy.sparse.csgraph import connected_components
+
+from fockbloqs.planning.channels import tickets
+from fockbloqs.planning.indices import Label
+from fockbloqs.planning.legs import Legs
+from fockbloqs.planning.listing import (
+    Basis,
+    can_occur,
+    in_bases,
+    largest_entry,
+    side_sizes,
+    without_noise,
+)
+from fockbloqs.planning.rows import magnitude_norm, positions
+from fockbloqs.theory import Species
+
+_BUDGET = 2e9
+"""The sum of the cubes of the sizes of all the blocks that are diagonalised in one search."""
+_STEPS = 60
+_POWERS = (24, 400)
+"""The search lowers the p-norms of the eigenvalues, for these p in turn."""
+
+Shares = dict[tuple[Legs, Species], csr_array]
+"""What each leg of a species is given in each term, times the term's τ."""
+
+
+class Folded(NamedTuple):
+    """A term as `offset` plus the operator of `matrix`."""
+
+    legs: Legs
+    basis: Basis
+    matrix: csr_array
+    offset: float
+
+
+def folded(terms: Mapping[Legs, csr_array], singles: Mapping[Species, csr_array]) -> list[Folded]:
+    """The same sum with a low alpha, given each term's `ordered_matrix`.
+
+    Args:
+        terms: Terms of one or two particles, which keep their species.
+        singles: One-body terms to fold into them.
+    """
+    given = {legs: tickets(legs.sides) ** 2 for legs in terms}
+    tuples = {legs: math.sqrt(square) for legs, square in given.items()}
+    whole = {legs: tuples[legs] * (x + x.conj().T) / 2 for legs, x in terms.items()}
+    for species, single in singles.items():
+        hosts = {legs: _weight(legs, species) for legs in terms if species in legs.species[0]}
+        share = (single + single.conj().T) / 2 / sum(tuples[x] * w for x, w in hosts.items())
+        for legs in hosts:
+            whole[legs] = whole[legs] + tuples[legs] * _lifted(legs, {species: share})
+    starts = {legs: _start(legs, matrix) for legs, matrix in whole.items()}
+    directions = list(_directions(whole))
+    amounts, offsets = _search(list(starts.values()), directions)
+    found = []
+    for (legs, (_, basis, matrix, offset)), more in zip(starts.items(), offsets, strict=True):
+        pairs = list(zip(amounts, directions, strict=True))
+        shares = {
+            s: sum(x * direction[legs, s] for x, direction in pairs if (legs, s) in direction)
+            for s in _species(legs)
+        }
+        change = _in_basis(legs, basis, _lifted(legs, shares) - more * _identity(legs))
+        moved = without_noise(matrix + change, largest_entry(matrix))
+        found.append(Folded(legs, basis, moved, offset + more))
+    best = min(list(starts.values()), found, key=lambda x: _alpha(x) * (1 + 1e-6 * (x is found)))
+    return [term._replace(matrix=term.matrix / tuples[term.legs]) for term in best]
+
+
+def _alpha(terms: list[Folded]) -> float:
+    return sum(magnitude_norm(term.matrix) for term in terms if term.matrix.nnz)
+
+
+def _species(legs: Legs) -> tuple[Species, ...]:
+    return legs.term.incoming
+
+
+def _weight(legs: Legs, species: Species) -> float:
+    """The multiple of a one-body operator that comes of putting it on a term's legs, over τ."""
+    room = legs.rooms[0]
+    return _species(legs).count(species) / room.particles[room.encoding.index(species)]
+
+
+def _counts(legs: Legs) -> list[int]:
+    return [math.prod(leg.sizes) for leg in legs.sides[0]]
+
+
+def _identity(legs: Legs) -> csr_array:
+    return eye_array(math.prod(_counts(legs)), format="csr")
+
+
+def _lifted(legs: Legs, shares: Mapping[Species, Any]) -> csr_array:
+    """The sum of one-body matrices, each on every leg of its species."""
+    counts, total = _counts(legs), 0 * _identity(legs)
+    for k, species in enumerate(_species(legs)):
+        if np.ndim(shares.get(species, 0)):
+            before, after = (eye_array(math.prod(x)) for x in (counts[:k], counts[k + 1 :]))
+            total = total + kron(kron(before, shares[species], "coo"), after, "csr")
+    return total
+
+
+def _occurring(legs: Legs) -> csr_array:
+    """The projector on the labels that the sector can have."""
+    sizes = side_sizes(legs, 0)
+    labels = (Label(0, *at) for at in np.ndindex(len(legs.sides[0]), len(legs.sides[0][0].sizes)))
+    points = dict(zip(labels, np.indices(sizes).reshape(len(sizes), -1), strict=True))
+    return diags_array(can_occur(legs, 0, points) * np.ones(math.prod(sizes)), format="csr")
+
+
+def _in_basis(legs: Legs, basis: Basis, matrix: csr_array) -> csr_array:
+    vectors = _occurring(legs) @ basis.vectors
+    return vectors.T @ matrix @ vectors
+
+
+def _start(legs: Legs, matrix: csr_array) -> Folded:
+    """The term less the middle of its diagonal."""
+    occurring = _occurring(legs)
+    (basis, _), inside = in_bases(legs, occurring @ matrix @ occurring)
+    one = without_noise(_in_basis(legs, basis, occurring))
+    diagonal = inside.diagonal().real[one.diagonal() > 0]
+    middle = float(diagonal.max() + diagonal.min()) / 2 if len(diagonal) else 0.0
+    return Folded(legs, basis, without_noise(inside - middle * one, abs(middle)), middle)
+
+
+def _mean_field(legs: Legs, matrix: csr_array, species: Species) -> csr_array:
+    """The trace of a pair matrix over the leg that is not of this species."""
+    moves, counts, k = matrix.tocoo(), _counts(legs), _species(legs).index(species)
+    out, into = (np.unravel_index(x, counts) for x in (moves.row, moves.col))
+    watching = out[1 - k] == into[1 - k]
+    places = out[k][watching], into[k][watching]
+    return csr_array((moves.data[watching], places), shape=(counts[k],) * 2)
+
+
+def _directions(terms: Mapping[Legs, csr_array]) -> Iterator[Shares]:
+    """Changes that leave the sum as it is: an entry moved from one kind of pair to another.
+
+    Entries that the mean field lacks are left out, since they would break its symmetries. Species
+    that look alike move together, which keeps their tables equal.
+    """
+    found: dict[Any, Shares] = {}
+    for species in dict.fromkeys(s for legs in terms for s in _species(legs)):
+        hosts = sorted((x for x in terms if species in _species(x)), key=lambda x: -_weight(x, species))
+        first = hosts[0]
+        if len(hosts) == 1:
+            continue
+        field = without_noise(sum(_mean_field(x, terms[x], species) for x in hosts[:1]))
+        field = without_noise(sum((_mean_field(x, terms[x], species) for x in hosts[1:]), field))
+        hops, size = triu(field, 1, "coo"), field.shape[0]
+        entries = [*((p, p, 0.5) for p in range(size)), *zip(*hops.coords, hops.data, strict=True)]
+        look = np.round(abs(field).toarray() / (largest_entry(field) or 1), 9).tobytes()
+        for number, other in enumerate(hosts[1:]):
+            for p, q, value in entries:
+                unit = value / abs(value) * (0.5 if p == q else 1)
+                hop = csr_array(([unit, np.conj(unit)], ([p, q], [q, p])), shape=field.shape)
+                found.setdefault((look, number, p, q), {}).update(
+                    {(x, species): hop * s / _weight(x, species) for x, s in ((first, 1), (other, -1))}
+                )
+    yield from found.values()
+
+
+def _search(starts: list[Folded], directions: list[Shares]) -> tuple[np.ndarray, np.ndarray]:
+    """How far to go in each direction, and what more to take off each term's diagonal."""
+    scale = float(np.float32(max(largest_entry(start.matrix) for start in starts))) or 1.0
+    norms, work = zip(*(_smooth_norm(start, directions, scale) for start in starts), strict=True)
+    # Terms with equal matrices get equal offsets.
+    looks = [(abs(s.matrix / scale).data.astype(np.float32).tobytes(), s.matrix.shape) for s in starts]
+    own = len(directions) + np.array([looks.index(look) for look in looks])
+    columns = [np.append(np.arange(len(directions)), k) for k in own]
+
+    def alpha(x: np.ndarray, power: int) -> tuple[float, np.ndarray]:
+        total, gradient = 0.0, np.zeros_like(x)
+        for norm, used in zip(norms, columns, strict=True):
+            value, slope = norm(x[used], power)
+            total += value
+            gradient[used] += slope
+        return total, gradient
+
+    x = np.zeros(len(directions) + len(starts))
+    steps = min(_STEPS, int(_BUDGET / (1 + sum(work)) / len(_POWERS)))
+    for power in _POWERS if steps > 1 else ():
+        options = {"maxfun": steps, "ftol": 1e-5}
+        x = scipy.optimize.minimize(alpha, x, (power,), "L-BFGS-B", True, options=options).x
+    return scale * x[: len(directions)], scale * x[own]
+
+
+def _smooth_norm(
+    start: Folded, directions: Sequence[Shares], scale: float
+) -> tuple[Callable[[np.ndarray, int], tuple[float, np.ndarray]], float]:
+    """A term's alpha, smoothed, with its gradient; and the work of one evaluation."""
+    legs, basis, matrix, _ = start
+    vectors, size = _occurring(legs) @ basis.vectors, matrix.shape[0]
+    shares = ({s: d[legs, s] for s in _species(legs) if (legs, s) in d} for d in directions)
+    stack = vstack([*(_lifted(legs, share) for share in shares), -_identity(legs)], "csr")
+    left = kron(eye_array(len(directions) + 1), vectors.T, "csr")
+    changes, given = without_noise(left @ stack @ vectors).tocoo(), matrix.tocoo()
+    which, row = np.divmod(changes.row, size)
+    links = np.append(row, given.row), np.append(changes.col, given.col)
+    blocks = connected_components(coo_array((np.ones(len(links[0])), links), (size, size)))[1]
+    # The blocks lie in one vector as dense matrices, those of one size together.
+    counts, place = np.bincount(blocks), positions(blocks)
+    order = np.argsort(counts, kind="stable")
+    ends = np.cumsum(counts[order] ** 2)
+    first = (ends - counts[order] ** 2)[np.argsort(order)]
+
+    def flat(row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        return first[blocks[row]] + place[row] * counts[blocks[row]] + place[column]
+
+    shape = ends[-1], len(directions) + 1
+    design = csr_array((changes.data, (flat(row, changes.col), which)), shape)
+    base = np.zeros(ends[-1], np.result_type(given.data, np.float32))
+    # Single precision hides the rounding errors by which two spellings of a term differ.
+    base[flat(given.row, given.col)] = (given.data / scale).astype(np.complex64).view(np.float32).astype(float).view(complex) if np.iscomplexobj(base) else (given.data / scale).astype(np.float32)
+    sizes, repeats = np.unique(counts, return_counts=True)
+    cuts, backwards = np.cumsum(sizes**2 * repeats)[:-1], design.conj().T.tocsr()
+
+    def norm(x: np.ndarray, power: int) -> tuple[float, np.ndarray]:
+        values = base + design @ x
+        magnitudes = np.hypot(np.abs(values), 0.3 / power / sizes[-1])
+        pieces = zip(np.split(magnitudes, cuts), sizes, strict=True)
+        spectra = [np.linalg.eigh(piece.reshape(-1, n, n)) for piece, n in pieces]
+        top = max(levels.max() for levels, _ in spectra)
+        total = top * sum(((levels / top) ** power).sum() for levels, _ in spectra) ** (1 / power)
+        slopes = [v * (w[:, None] / total) ** (power - 1) @ v.swapaxes(1, 2) for w, v in spectra]
+        slope = np.concatenate([piece.ravel() for piece in slopes])
+        return total, (backwards @ (slope * values / magnitudes)).real
+
+    return norm, float((counts.astype(float) ** 3).sum())
