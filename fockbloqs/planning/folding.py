@@ -31,7 +31,7 @@ from fockbloqs.theory import Species
 
 _BUDGET = 2e9
 """The sum of the cubes of the sizes of all the blocks that are diagonalised in one search."""
-_STEPS = 60
+_STEPS = 40
 _POWERS = (24, 400)
 """The search lowers the p-norms of the eigenvalues, for these p in turn."""
 
@@ -55,8 +55,7 @@ def folded(terms: Mapping[Legs, csr_array], singles: Mapping[Species, csr_array]
         terms: Terms of one or two particles, which keep their species.
         singles: One-body terms to fold into them.
     """
-    given = {legs: tickets(legs.sides) ** 2 for legs in terms}
-    tuples = {legs: math.sqrt(square) for legs, square in given.items()}
+    tuples = {legs: tickets(legs.sides) for legs in terms}
     whole = {legs: tuples[legs] * (x + x.conj().T) / 2 for legs, x in terms.items()}
     for species, single in singles.items():
         hosts = {legs: _weight(legs, species) for legs in terms if species in legs.species[0]}
@@ -156,11 +155,10 @@ def _directions(terms: Mapping[Legs, csr_array]) -> Iterator[Shares]:
         first = hosts[0]
         if len(hosts) == 1:
             continue
-        field = without_noise(sum(_mean_field(x, terms[x], species) for x in hosts[:1]))
-        field = without_noise(sum((_mean_field(x, terms[x], species) for x in hosts[1:]), field))
+        field = without_noise(sum(_mean_field(x, terms[x], species) for x in hosts))
         hops, size = triu(field, 1, "coo"), field.shape[0]
         entries = [*((p, p, 0.5) for p in range(size)), *zip(*hops.coords, hops.data, strict=True)]
-        look = np.round(abs(field).toarray() / (largest_entry(field) or 1), 9).tobytes()
+        look = _coarse(field.toarray() / (largest_entry(field) or 1)).tobytes()
         for number, other in enumerate(hosts[1:]):
             for p, q, value in entries:
                 unit = value / abs(value) * (0.5 if p == q else 1)
@@ -171,12 +169,17 @@ def _directions(terms: Mapping[Legs, csr_array]) -> Iterator[Shares]:
     yield from found.values()
 
 
+def _coarse(values: np.ndarray) -> np.ndarray:
+    """Without the rounding errors by which two spellings differ, and which a search would grow."""
+    return np.round(values * 2**24) / 2**24 + 0.0
+
+
 def _search(starts: list[Folded], directions: list[Shares]) -> tuple[np.ndarray, np.ndarray]:
     """How far to go in each direction, and what more to take off each term's diagonal."""
-    scale = float(np.float32(max(largest_entry(start.matrix) for start in starts))) or 1.0
+    scale = max(largest_entry(start.matrix) for start in starts) or 1.0
     norms, work = zip(*(_smooth_norm(start, directions, scale) for start in starts), strict=True)
     # Terms with equal matrices get equal offsets.
-    looks = [(abs(s.matrix / scale).data.astype(np.float32).tobytes(), s.matrix.shape) for s in starts]
+    looks = [(_coarse(s.matrix.data / scale).tobytes(), s.matrix.shape) for s in starts]
     own = len(directions) + np.array([looks.index(look) for look in looks])
     columns = [np.append(np.arange(len(directions)), k) for k in own]
 
@@ -219,10 +222,9 @@ def _smooth_norm(
         return first[blocks[row]] + place[row] * counts[blocks[row]] + place[column]
 
     shape = ends[-1], len(directions) + 1
-    design = csr_array((changes.data, (flat(row, changes.col), which)), shape)
-    base = np.zeros(ends[-1], np.result_type(given.data, np.float32))
-    # Single precision hides the rounding errors by which two spellings of a term differ.
-    base[flat(given.row, given.col)] = (given.data / scale).astype(np.complex64).view(np.float32).astype(float).view(complex) if np.iscomplexobj(base) else (given.data / scale).astype(np.float32)
+    design = csr_array((_coarse(changes.data), (flat(row, changes.col), which)), shape)
+    base = np.zeros(ends[-1], given.dtype)
+    base[flat(given.row, given.col)] = _coarse(given.data / scale)
     sizes, repeats = np.unique(counts, return_counts=True)
     cuts, backwards = np.cumsum(sizes**2 * repeats)[:-1], design.conj().T.tocsr()
 

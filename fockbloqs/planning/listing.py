@@ -145,7 +145,7 @@ class Basis:
 
     @classmethod
     def of(cls, legs: Legs, side: int, *, unlike: bool = False) -> "Basis":
-        """Like legs are paired; and if `unlike`, so are a side's only two, where their sizes agree."""
+        """Like legs are paired; and if `unlike`, so are a side's only two, if of one size."""
         kinds, sizes = legs.species[side], tuple(leg.sizes for leg in legs.sides[side])
         pairs = [k for run in _runs(kinds) for k in run[:-1:2]]
         if unlike and len(kinds) == 2 and None not in kinds and sizes[0] == sizes[1]:

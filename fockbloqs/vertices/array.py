@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -67,7 +66,7 @@ def _load(c: Builder, values: np.ndarray, wires: list[Wire], products: list[Wire
     for bit in range(bits_for(values.shape[1])):  # To coefficients of a polynomial in y's bits.
         (upper,) = np.nonzero(np.arange(values.shape[1]) >> bit & 1)
         values[:, upper] ^= values[:, upper - 2**bit]
-    target, term = c.allocate(width), c.allocate(width * (values.shape[1] > 1))
+    target, term = c.allocate(width), c.allocate(width if products else 0)
     _write(c, target, values[:, 0], wires)
     for y in range(1, values.shape[1]):
         _write(c, term, values[:, y] ^ values[:, y - 1] * (y > 1), wires)
@@ -120,15 +119,15 @@ class PrepareRow(DescribedBloq):
             splittings.append(splitting)
         with c.record() as loading:
             c.x(side[0])
-            angle = self._angle(c, self._tree.phases, wires, position, whole_turn=True)
+            angle = self._angle(c, self._tree.phases, wires, position)
         rotations.phase(c, angle, side[0])
         for section in (loading, *reversed(splittings)):
             c.undo(section)
 
     def _angle(
-        self, c: Builder, angles: np.ndarray, wires: list[Wire], y: Wires, whole_turn: bool = False
+        self, c: Builder, angles: np.ndarray, wires: list[Wire], y: Wires
     ) -> Angle:
-        """Load angles[the wire that is on, y], of up to half a turn or less than a whole one."""
+        """Load angles[the wire that is on, y], which lie between zero and a whole turn."""
         values = np.unique(np.append(angles, 0.0))
         distinct = values[1:][np.diff(values) > _SAME_ANGLE]
         if not len(distinct):
@@ -148,13 +147,6 @@ class PrepareRow(DescribedBloq):
         if is_symbolic(bits):
             return Angle(code[: bits - FREE_BITS], None)
         return Angle(code, tuple(math.ldexp(4 * math.pi, i - bits) for i in range(bits - 1)))
-
-
-class _Keys(NamedTuple):
-    """The bits that name each row, sorted, and the number of the row that each key names."""
-
-    bits: np.ndarray
-    rows: np.ndarray
 
 
 @attrs.frozen(cache_hash=True)
@@ -211,7 +203,7 @@ class ArrayVertex(PartialVertex[ArrayChannel]):
             c.undo(choice)
 
     def _sort_pairs(self, c: Builder, sides: list[Labels], orders: Wires, on: Selection) -> None:
-        """Sort each pair of legs. Its order bit ends at 0 for a symmetric state, and 1 otherwise."""
+        """Sort each pair of legs. Its order bit ends at 0 if they were symmetric, 1 if opposite."""
         branches, tied = defaultdict(list), set()
         for number in self.served:
             pairs = self._rows(number).pairs
@@ -262,7 +254,7 @@ class ArrayVertex(PartialVertex[ArrayChannel]):
         on: Selection,
         active: Wire,
     ) -> Wire:
-        """P, and whether there is a move. The incoming position ends in one place on either side."""
+        """P, with the incoming position put first on either side; and whether there is a move."""
         tables, labels = list(self._users), Wires.join(*fields)
         keys = self._keys([field.width for field in fields], sides)
         chosen = [integers.parity(c, [on.channel[n] for n in own]) for own in self._users.values()]
