@@ -150,10 +150,10 @@ def test_the_vertex_is_a_reflection_near_an_exact_one_on_any_input(name):
 @pytest.mark.parametrize("name", ["molecule", "complex, folded, with bosons"])
 def test_formulas_in_eps_and_a_coupling_bound_the_counts_closely(name, rotations):
     h, (eps, g) = THEORIES[name](), sympy.symbols("eps g", positive=True)
-    formula = fb.estimate(fb.block_encoding(g * h, eps, rotations=rotations))
+    formula = fb.estimate(Arrays(g * h, eps, rotations=rotations))
     for value in (1e-3, 1e-8):
         bound = formula.subs({eps: value, g: 2})
-        exact = fb.estimate(fb.block_encoding(2 * h, value, rotations=rotations))
+        exact = fb.estimate(Arrays(2 * h, value, rotations=rotations))
         assert bound.alpha == pytest.approx(exact.alpha)
         for field in ("toffoli", "rotations", "qubits", "work"):
             found, counted = getattr(bound, field), getattr(exact, field)
