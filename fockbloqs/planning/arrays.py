@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -16,8 +17,8 @@ from fockbloqs.planning.folding import folded
 from fockbloqs.planning.legs import Legs
 from fockbloqs.planning.listing import (
     Basis,
+    count_assignments,
     entries,
-    free_labels,
     in_bases,
     largest_entry,
     ordered_matrix,
@@ -25,15 +26,18 @@ from fockbloqs.planning.listing import (
 )
 from fockbloqs.planning.plans import Candidate
 from fockbloqs.planning.rows import Rows, tree_of
+from fockbloqs.planning.samples import Samples
 from fockbloqs.sizes import Real, is_symbolic
 from fockbloqs.tables import MAX_ENTRIES
+from fockbloqs.theory.coefficients import Tensor
 
-_ALWAYS_LISTED = 2**12
+_SHORT = 2**12
 """A term with more assignments is listed only if it has large tables or a loose bound."""
 _MAX_STATES = 2**18
 """The most assignments of the labels of one side."""
-_MAX_FOLDED_STATES = 2**12
+_MAX_FOLDED_STATES = 2**13
 _LOOSE = 1e-3
+"""A product is loose if a sample stays below this share of the product of its factors' peaks."""
 
 
 @attrs.frozen(cache_hash=True, repr=False, kw_only=True)
@@ -57,7 +61,7 @@ class ArrayChannel(Channel):
         return 0 if self.rows is None else 2 * tree_of((self.rows,)).toffolis + 40 * self.rounding
 
 
-@attrs.frozen
+@attrs.frozen(eq=False, slots=False)
 class _Group:
     """The monomials that have the same legs: numbers, all times one `symbol`."""
 
@@ -67,6 +71,18 @@ class _Group:
     @property
     def legs(self) -> Legs:
         return next(iter(self.numbers)).legs
+
+    @property
+    def tables(self) -> list[Samples]:
+        return [factor.samples for monomial in self.numbers for factor in monomial.factors]
+
+    @property
+    def count(self) -> int:
+        return max(count_assignments(self.legs, monomial.pivots) for monomial in self.numbers)
+
+    @cached_property
+    def matrix(self) -> Any:
+        return ordered_matrix(self.numbers)
 
     @property
     def bodies(self) -> int:
@@ -80,23 +96,18 @@ class _Group:
 def array_candidates(found: Sequence[Monomial]) -> Iterator[Candidate]:
     """Each term by itself; and the terms of one and two particles in fixed numbers together."""
     groups = [group for group in _groups(found) if _can_be_listed(group)]
-    wanted = [group for group in groups if _may_win(group)]
-    matrices: dict[Legs, csr_array] = {}
+    wanted = [group for group in groups if _may_win(group) and group.matrix is not None]
     for group in wanted:
-        legs = group.legs
-        matrices[legs] = matrix = ordered_matrix(group.numbers)
         if group.bodies == 1:
             yield _folded([group], [])
-            continue
-        bases, matrix = in_bases(legs, matrix)
-        channel = _channel(legs, bases, matrix, group.symbol)
-        yield Candidate(frozenset(group.numbers), (channel,))
-    for symbol in dict.fromkeys(group.symbol for group in wanted):
+        else:
+            channel = _channel(group.legs, *in_bases(group.legs, group.matrix), group.symbol)
+            yield Candidate(frozenset(group.numbers), (channel,))
+    for symbol in dict.fromkeys(group.symbol for group in wanted if group.bodies == 2):
         pairs = [g for g in wanted if g.bodies == 2 and g.symbol == symbol]
-        hosted = {species for group in pairs for species in group.legs.species[0]}
-        singles = [g for g in groups if g.bodies == 1 and g.symbol == symbol]
-        if pairs:
-            yield _folded(pairs, [g for g in singles if g.legs.species[0][0] in hosted])
+        hosted = {(species,) for group in pairs for species in group.legs.species[0]}
+        singles = (g for g in groups if g.bodies == 1 and g.symbol == symbol)
+        yield _folded(pairs, [g for g in singles if g.legs.species[0] in hosted])
 
 
 def _groups(found: Sequence[Monomial]) -> list[_Group]:
@@ -104,27 +115,24 @@ def _groups(found: Sequence[Monomial]) -> list[_Group]:
     for monomial in found:
         number, symbol = monomial.constant, 1
         if is_symbolic(number):
-            number, symbol = sympy.factor_terms(number).as_independent(*number.free_symbols, as_Add=False)
+            pulled = sympy.factor_terms(number)
+            number, symbol = pulled.as_independent(*pulled.free_symbols, as_Add=False)
         groups[monomial.legs.species, symbol][monomial] = as_number(number)
     return [_Group(numbers, symbol) for (_, symbol), numbers in groups.items()]
 
 
-def _count(monomial: Monomial) -> int:
-    return math.prod(free_labels(monomial.legs, monomial.pivots).values())
-
-
 def _can_be_listed(group: _Group) -> bool:
-    legs = group.legs
-    room, own = legs.rooms[1], [leg for side in legs.sides for leg in side]
+    legs, room = group.legs, group.legs.rooms[1]
+    own = [leg for side in legs.sides for leg in side]
     sizes = [(*leg.sizes, *leg.lowest, leg.draw and leg.draw.reach) for leg in own]
-    tables = (factor.samples for monomial in group.numbers for factor in monomial.factors)
+    held = (atom.array.size for table in group.tables for atom in table.function.atoms(Tensor))
     return (
         not is_symbolic(*sizes, room.total, room.layout.qubits)
         and not room.encoding.is_symbolic
-        and not any(table.is_symbolic for table in tables)
+        and not any(table.is_symbolic for table in group.tables)
         and not sympy.S(group.symbol).has(sympy.I)
         and max(math.prod(side_sizes(legs, side)) for side in (0, 1)) <= _MAX_STATES
-        and max(map(_count, group.numbers)) <= MAX_ENTRIES
+        and group.count <= max(MAX_ENTRIES, *held, 0)
     )
 
 
@@ -132,20 +140,21 @@ def _may_win(group: _Group) -> bool:
     """Whether it is short; or its factors are nearly as long; or their peaks are far apart."""
 
     def is_loose(monomial: Monomial) -> bool:
-        values = entries(monomial, sample=_ALWAYS_LISTED)[1]
-        return len(monomial.factors) > 1 and 0 < np.abs(values).max(initial=0) < _LOOSE
+        count = count_assignments(group.legs, monomial.pivots)
+        values = entries(monomial, np.random.default_rng(0).integers(count, size=_SHORT))[1]
+        return 0 < np.abs(values).max(initial=0) < _LOOSE
 
-    count = max(map(_count, group.numbers))
-    tables = sum(math.prod(f.samples.sizes) for m in group.numbers for f in m.factors)
-    return count <= max(_ALWAYS_LISTED, 4 * tables) or any(map(is_loose, group.numbers))
+    tables = sum(math.prod(table.sizes) for table in group.tables)
+    products = (monomial for monomial in group.numbers if len(monomial.factors) > 1)
+    return group.count <= max(_SHORT, 4 * tables) or any(map(is_loose, products))
 
 
 def _folded(terms: list[_Group], singles: list[_Group]) -> Candidate:
-    symbol = terms[0].symbol
     found = folded(
-        {group.legs: ordered_matrix(group.numbers) for group in terms},
-        {group.legs.term.incoming[0]: ordered_matrix(group.numbers) for group in singles},
+        {group.legs: group.matrix for group in terms},
+        {group.legs.term.incoming[0]: group.matrix for group in singles},
     )
+    symbol = terms[0].symbol
     channels = [_channel(x.legs, (x.basis,) * 2, x.matrix, symbol, x.offset) for x in found]
     # Equal channels come first and side by side, where picking between them takes no rotation.
     tables = [channel.rows for channel in channels]

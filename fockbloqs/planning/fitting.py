@@ -73,9 +73,7 @@ def product_tables(
     return [*(t / x for t, x in zip(tables[:-1], peaks, strict=False)), np.array(math.prod(peaks))]
 
 
-def _propagated(
-    named: np.ndarray, values: np.ndarray, size: int
-) -> tuple[np.ndarray, ...] | None:
+def _propagated(named: np.ndarray, values: np.ndarray, size: int) -> tuple[np.ndarray, ...] | None:
     """The logarithms of one solution, and how its magnitudes and its signs are free to change.
 
     An equation with one unknown left gives it. Where there is none, an unknown is guessed; so each
@@ -102,7 +100,10 @@ def _propagated(
     multiples = multiples[:, :guesses]
     hashes = multiples @ np.random.default_rng(0).integers(2**40, size=guesses)
     used = np.unique(hashes[named].sum(axis=0), return_index=True)[1][: 8 * _MAX_GUESSES]
-    relations, rest = multiples[named[:, used]].sum(axis=0), given[used] - logs[named[:, used]].sum(0)
+    relations, rest = (
+        multiples[named[:, used]].sum(axis=0),
+        given[used] - logs[named[:, used]].sum(0),
+    )
     sizes = np.linalg.lstsq(relations, rest.real, rcond=1e-10)[0]
     twice = 2 * np.eye(guesses, dtype=int)[: guesses * np.isrealobj(values)]  # Signs are 0 or π.
     angles = _angles(np.vstack([relations, twice]), np.append(rest.imag, np.zeros(len(twice))))
@@ -198,4 +199,7 @@ def _least_squares(matrix: csr_array, values: np.ndarray) -> np.ndarray:
     scales = np.sqrt(normal.diagonal())
     scales[scales == 0] = 1
     scaled = normal / np.outer(scales, scales)
-    return scipy.linalg.lstsq(scaled, matrix.T @ values / scales, 1e-11, lapack_driver="gelsy")[0] / scales
+    return (
+        scipy.linalg.lstsq(scaled, matrix.T @ values / scales, 1e-11, lapack_driver="gelsy")[0]
+        / scales
+    )

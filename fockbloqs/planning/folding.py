@@ -7,12 +7,13 @@ convex function of those choices.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
-from scipy.sparse import coo_array, csr_array, diags_array, eye_array, kron, triu, vstack
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, kron, vstack
 from scipy.sparse.csgraph import connected_components
 
 from fockbloqs.planning.channels import tickets
@@ -26,17 +27,17 @@ from fockbloqs.planning.listing import (
     side_sizes,
     without_noise,
 )
-from fockbloqs.planning.rows import magnitude_norm, positions
+from fockbloqs.planning.rows import positions, schur_test
 from fockbloqs.theory import Species
 
-_BUDGET = 2e9
+_BUDGET = 2e10
 """The sum of the cubes of the sizes of all the blocks that are diagonalised in one search."""
 _STEPS = 40
 _POWERS = (24, 400)
 """The search lowers the p-norms of the eigenvalues, for these p in turn."""
 
-Shares = dict[tuple[Legs, Species], csr_array]
-"""What each leg of a species is given in each term, times the term's τ."""
+Directions = dict[Legs, dict[Species, csr_array]]
+"""By term and species, a stack of matrices: what each direction gives a leg, times the term's τ."""
 
 
 class Folded(NamedTuple):
@@ -63,24 +64,24 @@ def folded(terms: Mapping[Legs, csr_array], singles: Mapping[Species, csr_array]
         for legs in hosts:
             whole[legs] = whole[legs] + tuples[legs] * _lifted(legs, {species: share})
     starts = {legs: _start(legs, matrix) for legs, matrix in whole.items()}
-    directions = list(_directions(whole))
-    amounts, offsets = _search(list(starts.values()), directions)
-    found = []
-    for (legs, (_, basis, matrix, offset)), more in zip(starts.items(), offsets, strict=True):
-        pairs = list(zip(amounts, directions, strict=True))
+    count, directions = _directions(whole)
+    best, found = list(starts.values()), []
+    amounts, offsets = _search(best, count, directions)
+    for (legs, basis, matrix, offset), more in zip(starts.values(), offsets, strict=True):
         shares = {
-            s: sum(x * direction[legs, s] for x, direction in pairs if (legs, s) in direction)
-            for s in _species(legs)
+            species: kron(amounts[None], eye_array(stack.shape[1]), "csr") @ stack
+            for species, stack in directions[legs].items()
         }
         change = _in_basis(legs, basis, _lifted(legs, shares) - more * _identity(legs))
         moved = without_noise(matrix + change, largest_entry(matrix))
         found.append(Folded(legs, basis, moved, offset + more))
-    best = min(list(starts.values()), found, key=lambda x: _alpha(x) * (1 + 1e-6 * (x is found)))
+    if (amounts.any() or offsets.any()) and _alpha(found) < _alpha(best) * (1 - 1e-6):
+        best = found
     return [term._replace(matrix=term.matrix / tuples[term.legs]) for term in best]
 
 
 def _alpha(terms: list[Folded]) -> float:
-    return sum(magnitude_norm(term.matrix) for term in terms if term.matrix.nnz)
+    return sum(schur_test(term.matrix)[0] for term in terms if term.matrix.nnz)
 
 
 def _species(legs: Legs) -> tuple[Species, ...]:
@@ -101,13 +102,17 @@ def _identity(legs: Legs) -> csr_array:
     return eye_array(math.prod(_counts(legs)), format="csr")
 
 
-def _lifted(legs: Legs, shares: Mapping[Species, Any]) -> csr_array:
-    """The sum of one-body matrices, each on every leg of its species."""
-    counts, total = _counts(legs), 0 * _identity(legs)
+def _lifted(legs: Legs, shares: Mapping[Species, csr_array], count: int = 1) -> csr_array:
+    """The sum of one-body matrices on every leg of their species; or a stack of such sums."""
+    sizes = _counts(legs)
+    pairs = np.arange(math.prod(sizes)).reshape(sizes)
+    total = csr_array((count * pairs.size, pairs.size))
     for k, species in enumerate(_species(legs)):
-        if np.ndim(shares.get(species, 0)):
-            before, after = (eye_array(math.prod(x)) for x in (counts[:k], counts[k + 1 :]))
-            total = total + kron(kron(before, shares[species], "coo"), after, "csr")
+        if species in shares:
+            share, states = shares[species].tocoo(), np.moveaxis(pairs, k, 0)
+            number, out = np.divmod(share.row.astype(int), sizes[k])
+            places = (number[:, None] * pairs.size + states[out]).ravel(), states[share.col].ravel()
+            total = total + csr_array((share.data.repeat(sizes[1 - k]), places), total.shape)
     return total
 
 
@@ -143,30 +148,34 @@ def _mean_field(legs: Legs, matrix: csr_array, species: Species) -> csr_array:
     return csr_array((moves.data[watching], places), shape=(counts[k],) * 2)
 
 
-def _directions(terms: Mapping[Legs, csr_array]) -> Iterator[Shares]:
+def _directions(terms: Mapping[Legs, csr_array]) -> tuple[int, Directions]:
     """Changes that leave the sum as it is: an entry moved from one kind of pair to another.
 
     Entries that the mean field lacks are left out, since they would break its symmetries. Species
     that look alike move together, which keeps their tables equal.
     """
-    found: dict[Any, Shares] = {}
+    count, starts, moves = 0, dict[Any, int](), defaultdict(list)
     for species in dict.fromkeys(s for legs in terms for s in _species(legs)):
-        hosts = sorted((x for x in terms if species in _species(x)), key=lambda x: -_weight(x, species))
-        first = hosts[0]
-        if len(hosts) == 1:
+        hosts = [legs for legs in terms if species in _species(legs)]
+        first, *others = sorted(hosts, key=lambda legs: -_weight(legs, species))
+        if not others:
             continue
         field = without_noise(sum(_mean_field(x, terms[x], species) for x in hosts))
-        hops, size = triu(field, 1, "coo"), field.shape[0]
-        entries = [*((p, p, 0.5) for p in range(size)), *zip(*hops.coords, hops.data, strict=True)]
-        look = _coarse(field.toarray() / (largest_entry(field) or 1)).tobytes()
-        for number, other in enumerate(hosts[1:]):
-            for p, q, value in entries:
-                unit = value / abs(value) * (0.5 if p == q else 1)
-                hop = csr_array(([unit, np.conj(unit)], ([p, q], [q, p])), shape=field.shape)
-                found.setdefault((look, number, p, q), {}).update(
-                    {(x, species): hop * s / _weight(x, species) for x, s in ((first, 1), (other, -1))}
-                )
-    yield from found.values()
+        look, size = _coarse(field.toarray() / (largest_entry(field) or 1)), field.shape[0]
+        p, q = np.nonzero(np.triu(look, 1) + np.eye(size))
+        units = np.where(p == q, 0.5, np.sign(field.toarray()[p, q]))
+        for rank, other in enumerate(others):
+            if (key := (look.tobytes(), rank)) not in starts:
+                starts[key], count = count, count + len(p)
+            rows = size * (starts[key] + np.arange(len(p)))
+            for legs, sign in (first, 1), (other, -1):
+                values = sign * units / _weight(legs, species)
+                moves[legs, species, size] += [(values, rows + p, q), (values.conj(), rows + q, p)]
+    directions: Directions = {legs: {} for legs in terms}
+    for (legs, species, size), parts in moves.items():
+        values, *places = map(np.concatenate, zip(*parts, strict=True))
+        directions[legs][species] = csr_array((values, places), (count * size, size))
+    return count, directions
 
 
 def _coarse(values: np.ndarray) -> np.ndarray:
@@ -174,14 +183,20 @@ def _coarse(values: np.ndarray) -> np.ndarray:
     return np.round(values * 2**24) / 2**24 + 0.0
 
 
-def _search(starts: list[Folded], directions: list[Shares]) -> tuple[np.ndarray, np.ndarray]:
+def _search(
+    starts: list[Folded], count: int, directions: Directions
+) -> tuple[np.ndarray, np.ndarray]:
     """How far to go in each direction, and what more to take off each term's diagonal."""
     scale = max(largest_entry(start.matrix) for start in starts) or 1.0
-    norms, work = zip(*(_smooth_norm(start, directions, scale) for start in starts), strict=True)
+    blocks = (connected_components(abs(start.matrix))[1] for start in starts)
+    work = sum((np.bincount(numbers) ** 3.0).sum() for numbers in blocks)
+    if (steps := min(_STEPS, int(_BUDGET / work / len(_POWERS)))) < 2:
+        return np.zeros(count), np.zeros(len(starts))
+    norms = [_smooth_norm(start, count, directions, scale) for start in starts]
     # Terms with equal matrices get equal offsets.
     looks = [(_coarse(s.matrix.data / scale).tobytes(), s.matrix.shape) for s in starts]
-    own = len(directions) + np.array([looks.index(look) for look in looks])
-    columns = [np.append(np.arange(len(directions)), k) for k in own]
+    own = count + np.array([looks.index(look) for look in looks])
+    columns = [np.append(np.arange(count), k) for k in own]
 
     def alpha(x: np.ndarray, power: int) -> tuple[float, np.ndarray]:
         total, gradient = 0.0, np.zeros_like(x)
@@ -191,26 +206,28 @@ def _search(starts: list[Folded], directions: list[Shares]) -> tuple[np.ndarray,
             gradient[used] += slope
         return total, gradient
 
-    x = np.zeros(len(directions) + len(starts))
-    steps = min(_STEPS, int(_BUDGET / (1 + sum(work)) / len(_POWERS)))
-    for power in _POWERS if steps > 1 else ():
+    x = np.zeros(count + len(starts))
+    for power in _POWERS:
         options = {"maxfun": steps, "ftol": 1e-5}
         x = scipy.optimize.minimize(alpha, x, (power,), "L-BFGS-B", True, options=options).x
-    return scale * x[: len(directions)], scale * x[own]
+    return scale * x[:count], scale * x[own]
 
 
 def _smooth_norm(
-    start: Folded, directions: Sequence[Shares], scale: float
-) -> tuple[Callable[[np.ndarray, int], tuple[float, np.ndarray]], float]:
-    """A term's alpha, smoothed, with its gradient; and the work of one evaluation."""
+    start: Folded, count: int, directions: Directions, scale: float
+) -> Callable[[np.ndarray, int], tuple[float, np.ndarray]]:
+    """A term's alpha, smoothed, with its gradient, as a function of the amounts and the power."""
     legs, basis, matrix, _ = start
     vectors, size = _occurring(legs) @ basis.vectors, matrix.shape[0]
-    shares = ({s: d[legs, s] for s in _species(legs) if (legs, s) in d} for d in directions)
-    stack = vstack([*(_lifted(legs, share) for share in shares), -_identity(legs)], "csr")
-    left = kron(eye_array(len(directions) + 1), vectors.T, "csr")
-    changes, given = without_noise(left @ stack @ vectors).tocoo(), matrix.tocoo()
-    which, row = np.divmod(changes.row, size)
-    links = np.append(row, given.row), np.append(changes.col, given.col)
+    stack = vstack([_lifted(legs, directions[legs], count), -_identity(legs)], "csr")
+    half = (stack @ vectors).tocoo()
+    number, pair = np.divmod(half.row.astype(int), vectors.shape[0])
+    beside = csr_array(
+        (half.data, (pair, number * size + half.col)), (vectors.shape[0], (count + 1) * size)
+    )
+    changes, given = without_noise(vectors.T @ beside).tocoo(), matrix.tocoo()
+    which, column = np.divmod(changes.col, size)
+    links = np.append(changes.row, given.row), np.append(column, given.col)
     blocks = connected_components(coo_array((np.ones(len(links[0])), links), (size, size)))[1]
     # The blocks lie in one vector as dense matrices, those of one size together.
     counts, place = np.bincount(blocks), positions(blocks)
@@ -221,8 +238,8 @@ def _smooth_norm(
     def flat(row: np.ndarray, column: np.ndarray) -> np.ndarray:
         return first[blocks[row]] + place[row] * counts[blocks[row]] + place[column]
 
-    shape = ends[-1], len(directions) + 1
-    design = csr_array((_coarse(changes.data), (flat(row, changes.col), which)), shape)
+    shape = ends[-1], count + 1
+    design = csr_array((_coarse(changes.data), (flat(changes.row, column), which)), shape)
     base = np.zeros(ends[-1], given.dtype)
     base[flat(given.row, given.col)] = _coarse(given.data / scale)
     sizes, repeats = np.unique(counts, return_counts=True)
@@ -239,4 +256,4 @@ def _smooth_norm(
         slope = np.concatenate([piece.ravel() for piece in slopes])
         return total, (backwards @ (slope * values / magnitudes)).real
 
-    return norm, float((counts.astype(float) ** 3).sum())
+    return norm

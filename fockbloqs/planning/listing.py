@@ -14,17 +14,19 @@ from fockbloqs.planning.indices import Index, Label, Pivot
 from fockbloqs.planning.legs import Legs
 from fockbloqs.planning.products import argument
 from fockbloqs.planning.samples import Samples
+from fockbloqs.tables import MAX_ENTRIES
 from fockbloqs.theory import Species
 from fockbloqs.theory.coefficients import evaluate
 
 NOISE = 1e-13
 """Entries below this share of the largest are dropped."""
+_CHUNK = 2**20
 
 Points = Mapping[Label, np.ndarray]
 """Assignments: for each label that has several values, its value in each."""
 
 
-def free_labels(legs: Legs, pivots: Iterable[Pivot]) -> dict[Label, int]:
+def _free_labels(legs: Legs, pivots: Iterable[Pivot]) -> dict[Label, int]:
     """The labels that no constraint fixes, and their sizes."""
     fixed = {pivot.label for pivot in pivots}
     return {x: legs.size(x) for x in legs.labels if x not in fixed}
@@ -35,15 +37,17 @@ def value_of(index: Index, points: Points) -> np.ndarray:
     return value if index.modulus is None else value % index.modulus
 
 
-def assignments(legs: Legs, pivots: Sequence[Pivot], sample: int | None = None) -> Points:
-    """Those that meet the constraints; or those among a seeded `sample` that do."""
-    free = free_labels(legs, pivots)
-    if sample is None:
-        columns = np.indices((1, *free.values())).reshape(len(free) + 1, -1)[1:]
-    else:
-        columns = np.random.default_rng(0).integers(list(free.values()), size=(sample, len(free))).T
+def count_assignments(legs: Legs, pivots: Iterable[Pivot]) -> int:
+    """The number of assignments of the free labels."""
+    return math.prod(_free_labels(legs, pivots).values())
+
+
+def assignments(legs: Legs, pivots: Sequence[Pivot], numbers: np.ndarray) -> Points:
+    """Of these assignments of the free labels, those that the constraints can complete."""
+    free = _free_labels(legs, pivots)
+    columns = np.unravel_index(numbers, (1, *free.values()))[1:]
     points, waiting = dict(zip(free, columns, strict=True)), list(pivots)
-    inside = np.ones(columns.shape[1], bool)
+    inside = np.ones(len(numbers), bool)
     while waiting:
         pivot = next(p for p in waiting if points.keys() >= set(p.value.labels))
         waiting.remove(pivot)
@@ -60,15 +64,17 @@ def can_occur(legs: Legs, side: int, points: Points) -> np.ndarray:
             continue
         listed = room.encoding.box(species).listed
         own = [points.get(Label(side, position, axis), 0) for axis in range(listed.ndim)]
-        allowed = allowed & listed[tuple(x * (n > 1) for x, n in zip(own, listed.shape, strict=True))]
+        allowed = (
+            allowed & listed[tuple(x * (n > 1) for x, n in zip(own, listed.shape, strict=True))]
+        )
         total = total + own[0] + float(room.encoding.lowest(species)[0])
     return allowed if room.total is None else allowed & (total <= float(room.total))
 
 
-def entries(monomial: Monomial, sample: int | None = None) -> tuple[Points, np.ndarray]:
-    """The assignments that can occur, and the product of the factors at each."""
+def entries(monomial: Monomial, numbers: np.ndarray) -> tuple[Points, np.ndarray]:
+    """Those of some `assignments` that can occur, and the product of the factors at each."""
     legs = monomial.legs
-    points = assignments(legs, monomial.pivots, sample)
+    points = assignments(legs, monomial.pivots, numbers)
     if legs.labels and not points:
         return dict.fromkeys(legs.labels, np.zeros(0, int)), np.zeros(0)
     kept = can_occur(legs, 0, points) & can_occur(legs, 1, points)
@@ -94,21 +100,26 @@ def side_sizes(legs: Legs, side: int) -> tuple[int, ...]:
     return tuple(size for leg in legs.sides[side] for size in leg.sizes)
 
 
-def ordered_matrix(monomials: Mapping[Monomial, complex]) -> csr_array:
+def ordered_matrix(monomials: Mapping[Monomial, complex]) -> csr_array | None:
     """The sum of monomials with like legs and these constants, by outgoing and incoming labels.
 
-    It is the coefficient of a†(out 0) a†(out 1) … a(in 1) a(in 0), as a channel holds it.
+    It is the coefficient of a†(out 0) a†(out 1) … a(in 1) a(in 0), as a channel holds it. None
+    means that it has too many entries that are not zero.
     """
-    matrices = []
+    legs = next(iter(monomials)).legs
+    sign = legs.sign([range(len(legs.species[0]))[::-1], range(len(legs.species[1]))])
+    total = csr_array(tuple(math.prod(side_sizes(legs, side)) for side in (1, 0)))
     for monomial, constant in monomials.items():
-        legs, (points, values) = monomial.legs, entries(monomial)
-        places = [np.zeros(len(values), int), np.zeros(len(values), int)]
-        for label in legs.labels:
-            places[label.side] = places[label.side] * legs.size(label) + points[label]
-        sign = legs.sign([range(len(legs.species[0]))[::-1], range(len(legs.species[1]))])
-        shape = [math.prod(side_sizes(legs, side)) for side in (1, 0)]
-        matrices.append(csr_array((sign * constant * values, places[::-1]), shape=shape))
-    return sum(matrices[1:], matrices[0])
+        count = count_assignments(legs, monomial.pivots)
+        for start in range(0, count, _CHUNK):
+            points, values = entries(monomial, np.arange(start, min(start + _CHUNK, count)))
+            kept, places = np.flatnonzero(values), np.zeros((2, np.count_nonzero(values)), int)
+            for label in legs.labels:
+                places[label.side] = places[label.side] * legs.size(label) + points[label][kept]
+            total = total + csr_array((sign * constant * values[kept], places[::-1]), total.shape)
+            if total.nnz > MAX_ENTRIES:
+                return None
+    return total
 
 
 def without_noise(matrix: csr_array, source: float = 0.0) -> csr_array:

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from fockbloqs.planning.fitting import product_tables, weighted_sum_tables
 from fockbloqs.planning.indices import Index, Label, solve
 from fockbloqs.planning.legs import Legs, Orders
-from fockbloqs.planning.listing import NOISE, Points, assignments, free_labels, value_of
+from fockbloqs.planning.listing import NOISE, Points, assignments, count_assignments, value_of
 from fockbloqs.tables import MAX_ENTRIES
 from fockbloqs.theory.coefficients import Tensor
 
@@ -48,8 +48,8 @@ def _formula(legs: Legs, atom: Tensor) -> sympy.Expr:
         or set(atom.args) != set(names)
         or atom.array.shape != tuple(legs.size(names[x]) for x in atom.args)
         or any(pivot.constraint.offset % 1 for pivot in pivots)
-        or math.prod(free_labels(legs, pivots).values()) > MAX_ENTRIES
-        or not (points := assignments(legs, pivots))
+        or (count := count_assignments(legs, pivots)) > MAX_ENTRIES
+        or not (points := assignments(legs, pivots, np.arange(count)))
     ):
         return atom
     values = atom.array[tuple(points.get(names[x], 0) for x in atom.args)]
@@ -84,6 +84,12 @@ class _Array(NamedTuple):
         points = {label: column[chosen] for label, column in self.points.items()}
         return self._replace(points=points, values=self.values[chosen])
 
+    def sample(self) -> "_Array":
+        count, most = len(self.values), 8 * _SAMPLE
+        return (
+            self.at(np.random.default_rng(0).integers(count, size=most)) if count > most else self
+        )
+
     def around_peak(self) -> "_Array":
         """The same, in order of distance from the largest value."""
         peak = np.abs(self.values).argmax()
@@ -91,11 +97,13 @@ class _Array(NamedTuple):
         return self.at(np.argsort(distances, kind="stable"))
 
     def form(self, weights: dict[tuple[int, int], int], wrapped: bool = False) -> Form:
-        """Σ weight · leg, on the axes where it varies; if `wrapped`, around those that are rings."""
+        """Σ weight · leg, on the axes where it varies; if `wrapped`, around any ring."""
         encoding, form = self.legs.rooms[0].encoding, []
         for axis, kind in enumerate(encoding.conservation):
             own = {x: w for leg, w in weights.items() if (x := Label(*leg, axis)) in self.points}
-            ring = encoding.sizes(encoding.species[0])[axis] if wrapped and kind == "modular" else None
+            ring = (
+                encoding.sizes(encoding.species[0])[axis] if wrapped and kind == "modular" else None
+            )
             index = Index.of(own, 0, ring)
             if np.ptp(value_of(index, self.points)):
                 form.append(index if ring else index.shifted(-self.legs.span(index)[0]))
@@ -145,7 +153,10 @@ def _deltas(array: _Array) -> tuple[sympy.Expr, _Array]:
     plain = [Index.of({x: 1, y: -1}) for x, y in sorted(map(sorted, pairs))]
     plain += [Index(legs.balance(axis).weights) for axis in {x.axis for x in array.points}]
     rings = [attrs.evolve(x, modulus=legs.size(x.labels[0])) for x in plain]
+    sample = support.sample().points
     for index in plain + rings if len(support.values) else ():
+        if np.ptp(value_of(index, sample)):
+            continue
         found = value_of(index, support.points)
         if not np.ptp(found) and not (kept := value_of(index, array.points) == found[0]).all():
             deltas *= sympy.KroneckerDelta(array.expression(index), int(found[0]))
@@ -155,7 +166,9 @@ def _deltas(array: _Array) -> tuple[sympy.Expr, _Array]:
 
 def _joint_forms(array: _Array, *, totals: bool) -> Iterator[Form]:
     """Transfers, differences within a side and totals; of those that are equal, the first."""
-    pairs = sorted(itertools.combinations(_particles(array.legs), 2), key=lambda x: x[0][0] == x[1][0])
+    pairs = sorted(
+        itertools.combinations(_particles(array.legs), 2), key=lambda x: x[0][0] == x[1][0]
+    )
     weights = [{first: 1, second: -1} for first, second in pairs]
     for side in (0, 1) if totals else ():
         weights.append({leg: 1 for leg in _particles(array.legs) if leg[0] == side})
@@ -165,10 +178,9 @@ def _joint_forms(array: _Array, *, totals: bool) -> Iterator[Form]:
 
 def _different(array: _Array, forms: Any, known: Sequence[Form] = ()) -> Iterator[Form]:
     """The forms that part the assignments otherwise than any before."""
-    sample = array.at(np.random.default_rng(0).permutation(len(array.values))[: 8 * _SAMPLE])
-    seen = {bytes(8 * len(sample.values))}
+    seen = {bytes(8 * len(array.values))}
     for form in dict.fromkeys([*known, *forms]):
-        _, first, classes = np.unique(sample.places(form), return_index=True, return_inverse=True)
+        _, first, classes = np.unique(array.places(form), return_index=True, return_inverse=True)
         if (look := first[classes].astype(np.int64).tobytes()) not in seen and form not in known:
             yield form
         seen.add(look)
@@ -187,8 +199,9 @@ def _product(array: _Array) -> sympy.Expr | None:
     count = len(array.values)
     deltas, array = _deltas(array)
     array = array.around_peak()
-    singles = list(_different(array, (array.form({leg: 1}) for leg in _particles(array.legs))))
-    joint = list(_joint_forms(array, totals=True))
+    sample = array.sample()
+    singles = list(_different(sample, (sample.form({leg: 1}) for leg in _particles(array.legs))))
+    joint = list(_joint_forms(sample, totals=True))
     for forms in ([()], *([x] for x in joint), singles, *([*singles, x] for x in joint)):
 
         def fit(part: _Array, forms: list[Form] = forms) -> list[np.ndarray] | None:
@@ -246,7 +259,11 @@ def _symmetrised(array: _Array) -> sympy.Expr | None:
     """
     legs = array.legs
     orders = list(itertools.islice(_orders(legs), 37))
-    if not 1 < len(orders) <= 36 or np.iscomplexobj(array.values) or not _is_symmetric(array, orders):
+    if (
+        not 1 < len(orders) <= 36
+        or np.iscomplexobj(array.values)
+        or not _is_symmetric(array, orders)
+    ):
         return None
     array, encoding = array.around_peak(), legs.rooms[0].encoding
     free = [a for a, kind in enumerate(encoding.conservation) if kind == "none"]
@@ -255,7 +272,7 @@ def _symmetrised(array: _Array) -> sympy.Expr | None:
     for axes in dict.fromkeys([(), tuple(free), every] if alike else [()]):
         own = (x for x in array.points if x.side == 0 and x.axis in axes)
         ties = [Index.of({x: 1, x._replace(side=1): -1}) for x in own]
-        tied = array.at(_obeys(array, ties))
+        tied = array.at(_obeys(array, ties)).sample()
         for form in _joint_forms(tied, totals=False) if len(tied.values) else ():
             summed = _Summed(orders, ties, form)
             if (found := _fitted(array, summed.fit)) is not None:
@@ -281,10 +298,10 @@ def _renamed(indices: Sequence[Index], orders: Orders) -> Form:
 
 def _is_symmetric(array: _Array, orders: list[Orders]) -> bool:
     whole = tuple(Index.of({label: 1}) for label in array.points)
-    sorted_values = array.values[np.argsort(array.places(whole))]
+    sample, ranks = array.sample(), np.argsort(places := array.places(whole))
     for order in orders[1:]:
-        moved = array.values[np.argsort(array.places(_renamed(whole, order)))]
-        if np.abs(array.legs.sign(order) * moved - sorted_values).max() > array.floor:
+        moved = ranks[np.searchsorted(places, sample.places(_renamed(whole, order)), sorter=ranks)]
+        if np.abs(array.legs.sign(order) * array.values[moved] - sample.values).max() > array.floor:
             return False
     return True
 

@@ -13,22 +13,33 @@ import attrs
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import eigsh, splu
+from scipy.sparse.linalg import splu
 
 from fockbloqs.planning.listing import NOISE, Basis, largest_entry
 from fockbloqs.sizes import bits_for
 
-_DENSE = 200
-"""The most rows of a matrix whose norm is found from all its eigenvalues."""
+_POWER_STEPS, _INVERSE_STEPS = 30, 20
 _TYPICAL_BITS = 20
 
 
-def magnitude_norm(matrix: csr_array) -> float:
-    """The norm of the magnitudes of a Hermitian matrix."""
-    size = matrix.shape[0]
-    if size <= _DENSE:
-        return float(np.linalg.eigvalsh(np.abs(matrix.toarray()))[-1])
-    return float(eigsh(abs(matrix), 1, which="LA", v0=np.ones(size), tol=1e-11)[0][0])
+def schur_test(matrix: csr_array) -> tuple[float, np.ndarray]:
+    """The norm of the magnitudes of a Hermitian matrix, and positive weights that prove it a bound.
+
+    Inverse iteration from just above the latest bound keeps every weight positive, however small.
+    """
+    sizes, weights = abs(matrix), np.ones(matrix.shape[0])
+    norm = float((sizes @ weights).max())
+    for _ in range(_POWER_STEPS if norm else 0):
+        weights += 4 * sizes @ weights / norm
+        norm = float((sizes @ weights / weights).max())
+    for _ in range(_INVERSE_STEPS if norm else 0):
+        above = norm * (1 + 1e-11) * eye_array(len(weights))
+        solver = splu((above - sizes).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        weights = solver.solve(weights / weights.max())
+        last, norm = norm, float((sizes @ weights / weights).max())
+        if norm > last * (1 - 1e-10):
+            break
+    return norm, weights
 
 
 def positions(groups: np.ndarray) -> np.ndarray:
@@ -116,20 +127,16 @@ class Rows:
         return counts.reshape(-1, 2)[:, [0, len(self.labels) - 1]]
 
     @cached_property
-    def _weights(self) -> np.ndarray:
-        """Inverse iteration from just above the norm keeps every weight positive, however small."""
-        above = magnitude_norm(self.matrix) * (1 + 1e-9) * eye_array(len(self))
-        solver = splu((above - abs(self.matrix)).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        return solver.solve(solver.solve(np.ones(len(self))))
+    def _test(self) -> tuple[float, np.ndarray]:
+        return schur_test(self.matrix)
 
-    @cached_property
+    @property
     def norm(self) -> float:
-        """The bound that the weights prove on the norm of the magnitudes."""
-        return float((abs(self.matrix) @ self._weights / self._weights).max())
+        return self._test[0]
 
     @cached_property
     def entries(self) -> Entries:
-        moves, weights = self.matrix.tocoo(), self._weights
+        moves, weights = self.matrix.tocoo(), self._test[1]
         shares = np.abs(moves.data) * weights[moves.row] / weights[moves.col] / self.norm
         lacking = 1 - np.bincount(moves.col, shares, len(self))
         (short,) = np.nonzero(lacking > NOISE / 4)
@@ -179,7 +186,9 @@ class Tree(NamedTuple):
 def tree_of(tables: tuple[Rows, ...]) -> Tree:
     """One tree for the rows of these tables, which are numbered in turn."""
     starts = np.cumsum([0, *map(len, tables)])
-    parts = (t.entries._replace(row=t.entries.row + n) for t, n in zip(tables, starts, strict=False))
+    parts = (
+        t.entries._replace(row=t.entries.row + n) for t, n in zip(tables, starts, strict=False)
+    )
     wire, position, probability, phase, length = map(np.concatenate, zip(*parts, strict=True))
     depth, wires, real = bits_for(position.max() + 1), int(starts[-1]), position < length
     ordered = np.sort((wire.astype(int) << depth | position)[real])
@@ -195,7 +204,9 @@ def tree_of(tables: tuple[Rows, ...]) -> Tree:
     for level in reversed(range(depth)):
         bit, above = position >> level & 1, position % 2**low >> level + 1
         halves = np.zeros((wires, above.max() + 1, 2))
-        np.add.at(halves, (wire, above, bit), probability)
+        halves.flat = np.bincount(
+            np.ravel_multi_index((wire, above, bit), halves.shape), probability, halves.size
+        )
         angles, splits = 2 * np.arctan2(*np.sqrt(halves).transpose(2, 0, 1)[::-1]), np.zeros(0, int)
         if level >= low:
             # A void position that starts a subtree stays void, whatever happens to the lower bits.
@@ -203,7 +214,9 @@ def tree_of(tables: tuple[Rows, ...]) -> Tree:
             wire, bit, position, probability, phase, length = (
                 x[kept] for x in (wire, bit, position, probability, phase, length)
             )
-            splits = np.intersect1d(wire[bit == 0], wire[bit == 1])
+            splits = np.flatnonzero(
+                np.bincount(wire, bit, wires) * np.bincount(wire, 1 - bit, wires)
+            )
             moved = np.isin(wire, splits) & (bit == 1)
             wire = np.where(moved, wires + np.searchsorted(splits, wire), wire)
             wires += len(splits)

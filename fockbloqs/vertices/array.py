@@ -35,7 +35,11 @@ def _decode(c: Builder, keys: np.ndarray, bits: Sequence[Wire], wires: Sequence[
 
     The keys are sorted, and take one Toffoli each. Bits that spell no key pick some other.
     """
-    columns = (keys[1:] != keys[:-1]).argmax(axis=1).tolist() if len(keys) > 1 else []
+    if c.counting:
+        for _ in c.range(len(keys) - 1):
+            _split(c, wires[0], bits[0], wires[0])
+        return
+    columns = (keys[1:] != keys[:-1]).argmax(axis=1).tolist()
     splits, open_rows = [], [(-1, 0)]
     for row, column in enumerate(columns, 1):
         while open_rows[-1][0] > column:
@@ -57,7 +61,9 @@ def _write(c: Builder, target: Wires, values: np.ndarray, wires: Sequence[Wire])
         integers.xor_constant(c, target, int(values[k]), wires[k])
 
 
-def _load(c: Builder, values: np.ndarray, wires: list[Wire], products: list[Wire], width: Size) -> Wires:
+def _load(
+    c: Builder, values: np.ndarray, wires: list[Wire], products: list[Wire], width: Size
+) -> Wires:
     """values[the wire that is on, y], given the products of the bits of y that 1, 2, 3… name.
 
     Its Ands are kept, so undoing it is free. Call it inside `record`.
@@ -107,15 +113,18 @@ class PrepareRow(DescribedBloq):
 
     def build(self, c: Builder, row: Wires, side: Wires, position: Wires) -> None:
         wires, splittings = list(row), []
-        for level, (angles, splits) in zip(range(position.width)[::-1], self._tree.levels, strict=True):
+        for level, (angles, splits) in zip(
+            range(position.width)[::-1], self._tree.levels, strict=True
+        ):
             with c.record() as loading:
                 angle = self._angle(c, angles, wires, position[level + 1 :])
             rotations.ry(c, angle, position[level])
             c.undo(loading)
             with c.record() as splitting:
-                for k, zero in zip(splits, c.allocate(len(splits)), strict=True):
-                    _split(c, wires[k], position[level], zero)
-                    wires.append(zero)
+                zeros = c.allocate(len(splits))
+                for k in c.range(len(splits)):
+                    _split(c, wires[splits[k]], position[level], zeros[k])
+            wires += zeros
             splittings.append(splitting)
         with c.record() as loading:
             c.x(side[0])
@@ -124,9 +133,7 @@ class PrepareRow(DescribedBloq):
         for section in (loading, *reversed(splittings)):
             c.undo(section)
 
-    def _angle(
-        self, c: Builder, angles: np.ndarray, wires: list[Wire], y: Wires
-    ) -> Angle:
+    def _angle(self, c: Builder, angles: np.ndarray, wires: list[Wire], y: Wires) -> Angle:
         """Load angles[the wire that is on, y], which lie between zero and a whole turn."""
         values = np.unique(np.append(angles, 0.0))
         distinct = values[1:][np.diff(values) > _SAME_ANGLE]

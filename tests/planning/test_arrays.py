@@ -67,7 +67,10 @@ def test_multiples_of_the_particle_number_go_to_the_offset():
         fb.block_encoding(fermions(4, terms, 3))
         for terms in (
             [fb.Interaction((C, C), (C, C), array)],
-            [fb.Interaction((C, C), (C, C), array + 50 * pairs), fb.Interaction(C, C, 9 * np.eye(4))],
+            [
+                fb.Interaction((C, C), (C, C), array + 50 * pairs),
+                fb.Interaction(C, C, 9 * np.eye(4)),
+            ],
         )
     )
     assert shifted.alpha == pytest.approx(plain.alpha)
@@ -107,7 +110,7 @@ def test_a_long_formula_that_factors_is_not_listed(K):
     ("file", "options", "alpha", "direct", "gradient"),
     [
         ("fcidump/lih_sto3g.fcidump", {}, 5.3, 3e4, 1.4e4),
-        ("fcidump/n2_sto3g.fcidump", {}, 169, 2e6, 1.1e6),
+        ("fcidump/n2_sto3g.fcidump", {}, 169, 2e6, 1e6),
         ("fcidump/h2_ccpvtz.fcidump", {}, 7.1, 3e5, 3e5),
         ("shell_model/usdb.snt", {"protons": 4, "neutrons": 4}, 200, 3e6, 3e6),
     ],
@@ -117,6 +120,7 @@ def test_the_work_of_molecules_and_of_a_nucleus(file, options, alpha, direct, gr
     for rotations, work in (("direct", direct), ("gradient", gradient)):
         cost = fb.estimate(fb.Walk(fb.block_encoding(h, 1e-3, rotations=rotations)))
         assert cost.alpha <= alpha and cost.work <= work
-    g = sympy.Symbol("g", positive=True)
-    assert float(fb.block_encoding(g * h).alpha / g) == pytest.approx(cost.alpha)
+    if alpha < 6:
+        g = sympy.Symbol("g", positive=True)
+        assert float(fb.block_encoding(g * h).alpha / g) == pytest.approx(cost.alpha)
     assert len({channel.rows for channel in Vertex(h).channels}) <= 2

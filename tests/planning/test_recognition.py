@@ -58,7 +58,13 @@ CASES = {
         "sum",
         True,
     ),
-    "ring": (MIXED, lambda k, p, r, s: ring(k - s) * ring(p + 1) * ring(r + 1), RING, "modular", True),
+    "ring": (
+        MIXED,
+        lambda k, p, r, s: ring(k - s) * ring(p + 1) * ring(r + 1),
+        RING,
+        "modular",
+        True,
+    ),
     "complex on a ring": (
         ((UP, A), (B, UP)),
         lambda k, p, r, s: ring(k - s) * (ring(k) + sympy.I),
@@ -145,7 +151,9 @@ def cost(h):
 SPELLINGS = [
     *itertools.product(CASES, ["whole"]),
     *itertools.product(["transfer", "legs and a transfer", "ring", "light front"], ["conserving"]),
-    *itertools.product(["like bosons", "like bosons with legs", "spin as a label"], ["symmetrised"]),
+    *itertools.product(
+        ["like bosons", "like bosons with legs", "spin as a label"], ["symmetrised"]
+    ),
 ]
 
 
@@ -175,7 +183,9 @@ def random_product(seed):
         values[rng.integers(2 * size)] *= seed % 4 < 2
         return values[index % size if law == "modular" else index]
 
-    array = table(labels[0] + labels[1] if seed % 5 == 0 and len(labels) > 3 else labels[0] - labels[-1])
+    array = table(
+        labels[0] + labels[1] if seed % 5 == 0 and len(labels) > 3 else labels[0] - labels[-1]
+    )
     for label in labels:
         array = array * table(label)
     term = fb.Interaction(outgoing, incoming, array)
@@ -225,7 +235,9 @@ def test_a_part_of_a_square_is_recognised_too():
     encoding, n = fb.Encoding((A,), ((0, 79),), 3, 3), np.arange(80)
 
     def square(coefficient):
-        h = fb.Hamiltonian(encoding, [fb.SumOfSquares([fb.Interaction(A, A, coefficient)], screened)])
+        h = fb.Hamiltonian(
+            encoding, [fb.SumOfSquares([fb.Interaction(A, A, coefficient)], screened)]
+        )
         return fb.estimate(fb.block_encoding(h, method="squares"))
 
     found = square(np.outer(screened(n - 3), screened(n - 3)))

@@ -67,7 +67,10 @@ THEORIES = {
         orbitals((A, B), 2, 3, 2), ONE_AND_TWO, imaginary=1, charges={"N": 2, "M": 1}
     ),
     "folded on a list of modes": lambda: with_arrays(
-        orbitals((B,), 5, 2, modes=[0, 1, 3, 4]), [((B,), (B,)), ((B, B), (B, B))], charges={"M": 2}
+        orbitals((B,), 5, 2, modes=[0, 1, 3, 4]),
+        [((B,), (B,)), ((B, B), (B, B))],
+        imaginary=1,
+        charges={"M": 2},
     ),
     "three like fermions": lambda: with_arrays(
         orbitals((B,), 4, 3), [((B,) * 3, (B,) * 3)], charges={"M": 3}
@@ -147,7 +150,7 @@ def test_the_vertex_is_a_reflection_near_an_exact_one_on_any_input(name):
 
 
 @pytest.mark.parametrize("rotations", ["direct", "gradient"])
-@pytest.mark.parametrize("name", ["molecule", "complex, folded, with bosons"])
+@pytest.mark.parametrize("name", ["molecule", "folded on a list of modes"])
 def test_formulas_in_eps_and_a_coupling_bound_the_counts_closely(name, rotations):
     h, (eps, g) = THEORIES[name](), sympy.symbols("eps g", positive=True)
     formula = fb.estimate(Arrays(g * h, eps, rotations=rotations))
