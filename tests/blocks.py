@@ -17,9 +17,7 @@ from fockbloqs.vertices.assembly import plan_of
 
 
 @attrs.frozen(cache_hash=True)
-class WithoutArrays(FactoredEncoding):
-    """The plan of a large theory, at sizes so small that listing their entries would be cheaper."""
-
+class _WithoutArrays(FactoredEncoding):
     as_squares: bool = False
 
     @functools.cached_property
@@ -27,6 +25,11 @@ class WithoutArrays(FactoredEncoding):
         sources = [source for source in planner.SOURCES if source is not array_candidates]
         with mock.patch.object(planner, "SOURCES", sources):
             return plan_of.__wrapped__(self.hamiltonian, self.as_squares)
+
+
+def without_arrays(h, eps=1e-3, method="factored", rotations="direct"):
+    """The block of a large theory, at sizes so small that listing its entries would be cheaper."""
+    return _WithoutArrays(h, eps, method == "squares", rotations=rotations)
 
 
 def error_of(block, **options):

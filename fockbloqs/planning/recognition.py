@@ -202,10 +202,11 @@ def _product(array: _Array) -> sympy.Expr | None:
     sample = array.sample()
     singles = list(_different(sample, (sample.form({leg: 1}) for leg in _particles(array.legs))))
     joint = list(_joint_forms(sample, totals=True))
-    for forms in ([()], *([x] for x in joint), singles, *([*singles, x] for x in joint)):
+    choices: list[list[Form]] = [[()], *([x] for x in joint), singles]
+    for forms in choices + [[*singles, x] for x in joint]:
 
         def fit(part: _Array, forms: list[Form] = forms) -> list[np.ndarray] | None:
-            places, shapes = (list(map(f, forms)) for f in (part.places, part.shape))
+            places, shapes = list(map(part.places, forms)), list(map(part.shape, forms))
             if len(forms) == 1:
                 tables = [np.zeros(shapes[0], part.values.dtype), np.array(1.0)]
                 tables[0].flat[places[0]] = part.values

@@ -57,7 +57,7 @@ def _digits(values: np.ndarray, width: int) -> np.ndarray:
 
 def _write(c: Builder, target: Wires, values: np.ndarray, wires: Sequence[Wire]) -> None:
     """target ^= the value of the one-hot wire that is on."""
-    for k in () if c.counting else np.flatnonzero(values):
+    for k in () if c.counting else np.flatnonzero(values).tolist():
         integers.xor_constant(c, target, int(values[k]), wires[k])
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import sympy
-from blocks import WithoutArrays, error_of
+from blocks import error_of, without_arrays
 
 import fockbloqs as fb
 from fockbloqs.planning.draws import room_of
@@ -255,4 +255,4 @@ def test_the_block_of_a_recognised_array_from_the_gates(species):
     terms = [fb.Interaction(legs, legs, array), fb.Interaction(species, species, hops)]
     h = fb.Hamiltonian(fb.Encoding((species,), ((0, 5),), 2, 2), terms, 5)
     assert largest_table(recognised(Legs(h.terms[1], (room_of(h),) * 2))) == 11
-    assert error_of(WithoutArrays(h, 1e-6)) <= 1e-6
+    assert error_of(without_arrays(h, 1e-6)) <= 1e-6

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy
-from blocks import error_of
+from blocks import error_of, without_arrays
 
 import fockbloqs as fb
 
@@ -12,8 +12,8 @@ DOWN = fb.Species("down", fermion=True, charges={"n_down": 1})
 A = fb.Species("a")
 
 
-def cost(h, method="factored"):
-    found = fb.estimate(fb.block_encoding(h, method=method))
+def cost(h, method="factored", encode=fb.block_encoding):
+    found = fb.estimate(encode(h, method=method))
     return (
         found.toffoli,
         found.t,
@@ -134,7 +134,7 @@ def test_spin_as_a_label_has_the_alpha_of_spin_as_species():
 
 
 @pytest.mark.parametrize(("sites", "counts"), [(3, (2, 1)), (64, (4, 4))])
-def test_a_contact_between_labelled_spins_is_found_to_be_a_square(sites, counts, without_arrays):
+def test_a_contact_between_labelled_spins_is_found_to_be_a_square(sites, counts):
     e, delta = fb.Species("e", fermion=True), sympy.KroneckerDelta
     labels = {"n_up": lambda k: 1 - k[1], "n_down": lambda k: k[1]}
     box, total = ((0, sites - 1), ("up", "down")), sum(counts)
@@ -149,7 +149,7 @@ def test_a_contact_between_labelled_spins_is_found_to_be_a_square(sites, counts,
         fb.Hamiltonian(encoding, fb.Interaction((e, e), (e, e), x), (0, None), charges=charges)
         for x in spellings
     ]
-    assert_same([cost(h, "squares") for h in theories])
-    block = fb.block_encoding(theories[0], method="squares")
+    assert_same([cost(h, "squares", without_arrays) for h in theories])
+    block = without_arrays(theories[0], method="squares")
     assert block.alpha == block.offset == pytest.approx(sites * total * (total - 1) / 4)
     assert sites > 3 or error_of(block) <= 1e-3

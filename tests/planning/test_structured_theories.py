@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy
-from blocks import error_of
+from blocks import error_of, without_arrays
 from gates import assert_cost_matches_gates
 
 import fockbloqs as fb
@@ -81,7 +81,7 @@ def structured_theory(seed):
 
 
 @pytest.mark.parametrize("seed", [*range(18), 71, 239])
-def test_the_block_is_the_hamiltonian(seed, without_arrays):
-    block = fb.block_encoding(structured_theory(seed), 1e-6, method="squares", rotations="gradient")
+def test_the_block_is_the_hamiltonian(seed):
+    block = without_arrays(structured_theory(seed), 1e-6, method="squares", rotations="gradient")
     assert error_of(block) <= 1e-6
     assert_cost_matches_gates(block)

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 import sympy
-from blocks import WithoutArrays, assert_own_inverse, error_of
+from blocks import assert_own_inverse, error_of, without_arrays
 from gates import assert_cost_matches_gates, block_of
 from ladders import annihilate, as_state, occupations, partition_state, random_partition
 from theories import CAPPED_MODELS, SMALL_MODELS, random_theory
@@ -115,14 +115,14 @@ THEORIES = SMALL_MODELS | CAPPED_MODELS | SPECIAL | RANDOM
 
 @pytest.mark.parametrize("name", THEORIES)
 def test_the_block_is_the_hamiltonian_and_the_count_is_the_circuit(name):
-    block = WithoutArrays(THEORIES[name](), 1e-3)
+    block = without_arrays(THEORIES[name](), 1e-3)
     assert error_of(block) <= 1e-3
     assert_cost_matches_gates(block)
 
 
 @pytest.mark.parametrize("name", [name for name in THEORIES if name != "seed 7"])
 def test_the_gates_are_their_own_inverse(name):
-    assert_own_inverse(WithoutArrays(THEORIES[name](), 1e-3))
+    assert_own_inverse(without_arrays(THEORIES[name](), 1e-3))
 
 
 @pytest.mark.parametrize("name", ["phi4-light-front", "h2", "yukawa-light-front", "a constant"])

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 import sympy
-from blocks import WithoutArrays, assert_own_inverse, error_of
+from blocks import assert_own_inverse, error_of, without_arrays
 from gates import assert_cost_matches_gates, block_of
 from squares import random_squares
 from theories import CAPPED_MODELS, SMALL_MODELS, random_theory, random_truncated_theory
@@ -29,7 +29,7 @@ THEORIES = {
 
 @pytest.mark.parametrize("name", THEORIES)
 def test_the_block_is_the_hamiltonian_and_the_count_is_the_circuit(name):
-    block = WithoutArrays(THEORIES[name](), 1e-3, as_squares=True)
+    block = without_arrays(THEORIES[name](), method="squares")
     assert error_of(block) <= 1e-3
     assert_cost_matches_gates(block)
     assert_own_inverse(block)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy
-from blocks import assert_own_inverse, error_of
+from blocks import assert_own_inverse, error_of, without_arrays
 from gates import assert_cost_matches_gates
 from sympy import KroneckerDelta as delta
 
@@ -11,8 +11,6 @@ import fockbloqs as fb
 from fockbloqs import models
 from fockbloqs.planning import planner
 from fockbloqs.theory.coefficients import Tensor
-
-pytestmark = pytest.mark.usefixtures("without_arrays")
 
 UP = fb.Species("up", fermion=True, charges={"n_up": 1})
 DOWN = fb.Species("down", fermion=True, charges={"n_down": 1})
@@ -64,7 +62,7 @@ THEORIES = {
 def test_the_block_is_the_hamiltonian(name, method, monkeypatch):
     h, rotations = THEORIES[name](), "gradient" if method == "squares" else "direct"
     monkeypatch.setattr(planner, "_EXCHANGE_RATES", (0.0,))
-    block = fb.block_encoding(h, 1e-6, method=method, rotations=rotations)
+    block = without_arrays(h, 1e-6, method=method, rotations=rotations)
     kinds = {channel.vertex for channel in block._plan.channels}
     assert "diagonal" in kinds or not kinds
     assert error_of(block) <= 1e-6
@@ -75,7 +73,7 @@ def test_the_block_is_the_hamiltonian(name, method, monkeypatch):
 
 def test_three_body_contact_from_the_gates():
     h = models.pionless(2, (1, 1, 1, 0))
-    block, basis, exact = fb.block_encoding(h, 1e-4), h.basis(), h.matrix().toarray()
+    block, basis, exact = without_arrays(h, 1e-4), h.basis(), h.matrix().toarray()
     columns = [0, 1, 9, 100, 511]
     matrix, leak = fb.simulation.block_matrix(block, [basis[k] for k in columns])
     expected = (exact - block.offset * np.eye(len(basis)))[:, columns]
@@ -97,7 +95,7 @@ def test_a_dispersion_is_read_between_fourier_transforms(sites, charges):
     term = fb.Interaction(UP, UP, amplitude)
     encoding = fb.Encoding((UP,), [(0, n - 1) for n in sites], 2, 1, conservation="none")
     h = fb.Hamiltonian(encoding, [term, term.adjoint()], charges=charges)
-    block, band = fb.block_encoding(h, 1e-6), 2 * np.fft.fftn(steps).real
+    block, band = without_arrays(h, 1e-6), 2 * np.fft.fftn(steps).real
     assert [channel.vertex for channel in block._plan.channels] == ["fourier"]
     assert block.alpha == pytest.approx(np.ptp(band))
     assert error_of(block) <= 1e-6
@@ -105,9 +103,9 @@ def test_a_dispersion_is_read_between_fourier_transforms(sites, charges):
 
 
 def test_alpha_is_half_the_range_whether_spin_is_a_label_or_a_species():
-    by_label = fb.block_encoding(models.fermi_hubbard((64,), 8, 8, basis="position"))
+    by_label = without_arrays(models.fermi_hubbard((64,), 8, 8, basis="position"))
     assert by_label.alpha == pytest.approx(16 * 2 + 8 * 4 / 2)
-    assert fb.block_encoding(by_species(24, 8, 8)).alpha == pytest.approx(by_label.alpha)
+    assert without_arrays(by_species(24, 8, 8)).alpha == pytest.approx(by_label.alpha)
 
 
 @pytest.mark.parametrize(
@@ -120,9 +118,9 @@ def test_alpha_is_half_the_range_whether_spin_is_a_label_or_a_species():
 )
 def test_formulas_bound_the_counts(model, points):
     sizes = sympy.symbols("L n", positive=True, integer=True)
-    formula = fb.estimate(fb.block_encoding(model(*sizes)))
+    formula = fb.estimate(without_arrays(model(*sizes)))
     for point in points:
         bound = formula.subs(dict(zip(sizes, point, strict=True)))
-        exact = fb.estimate(fb.block_encoding(model(*point)))
+        exact = fb.estimate(without_arrays(model(*point)))
         for field in ("toffoli", "qubits", "alpha", "work"):
             assert 1 - 1e-9 <= getattr(bound, field) / getattr(exact, field) <= 1.25, (field, point)
