@@ -7,6 +7,7 @@ import attrs
 
 from fockbloqs.arguments import positive
 from fockbloqs.arithmetic import integers
+from fockbloqs.arithmetic.amplitudes import prepare_digit
 from fockbloqs.arithmetic.preparation import PrepareUniform
 from fockbloqs.building import Builder, DescribedBloq, Wires
 from fockbloqs.oracles.enumerator import Enumerator
@@ -110,13 +111,7 @@ class PrepareDigit(DescribedBloq):
         return {"digit": self.bits + 1, "part": int(self.is_complex)}
 
     def build(self, c: Builder, digit: Wires, part: Wires) -> None:
-        c.x(digit.top)
-        for j in c.range(self.bits, reverse=True):
-            # This keeps the number of ones, so that the adjoint spreads over few states as well.
-            with c.record() as pairing:
-                c.x(digit[j + 1], digit[j])
-            c.h(digit[j], digit[j + 1])
-            c.undo(pairing)
+        prepare_digit(c, digit)
         if self.is_complex:
             c.h(part[0])
 
