@@ -35,7 +35,7 @@ nav:
       - explanation/costs.md
       - explanation/algorithms.md
       - explanation/verification.md
-      - The circuit: [explanation/factored.md, explanation/squares.md, explanation/*]
+      - The circuit: [explanation/factored.md, explanation/extraction.md, explanation/squares.md, explanation/*]
       - The paper:
           - explanation/oracles.md
           - explanation/arithmetic.md

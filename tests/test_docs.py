@@ -60,6 +60,11 @@ def test_links(name):
     assert broken_links(PAGES[name], ROOT / name) == []
 
 
+def test_the_index_links_to_every_page():
+    linked = {f"docs/{link}" for link in re.findall(r"\]\((.*?)\)", PAGES["docs/index.md"])}
+    assert set(PAGES) - linked == {"README.md", "docs/index.md"}
+
+
 @pytest.mark.parametrize(
     "template",
     [
