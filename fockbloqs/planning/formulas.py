@@ -153,7 +153,9 @@ class Formula:
 
 def _one_branch(function: sympy.Expr) -> tuple[sympy.Expr, sympy.Basic] | None:
     """The value and the condition of a `Piecewise` that is otherwise zero."""
-    whole = sympy.piecewise_fold(function) if function.has(sympy.Piecewise) else function
+    # Folding tries every combination of branches, and many would not leave just two.
+    few = 1 <= len(function.atoms(sympy.Piecewise)) <= 3
+    whole = sympy.piecewise_fold(function) if few else function
     if not isinstance(whole, sympy.Piecewise) or len(whole.args) != 2:
         return None
     (first, test), (second, _) = whole.args

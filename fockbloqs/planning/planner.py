@@ -114,7 +114,7 @@ def plan(hamiltonian: Hamiltonian, as_squares: bool, price: Callable[[Plan], flo
     Args:
         hamiltonian: The Hamiltonian.
         as_squares: Whether to keep its squares, and to favour plans whose range starts high.
-        price: The T cost of one step of a plan's walk, from its gates.
+        price: The cost of one step of a plan's walk, from its gates.
     """
     best = _cheapest(list(dict.fromkeys(_plans(hamiltonian, as_squares))), as_squares, price)
     for legs in (

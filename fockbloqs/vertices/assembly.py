@@ -28,11 +28,13 @@ _PRICING_BITS = 20
 
 @lru_cache(maxsize=32)
 def plan_of(hamiltonian: Hamiltonian, as_squares: bool = False) -> Plan:
-    """The cheapest plan, by the count of its gates."""
+    """The cheapest plan, by the count of its gates. One with k times the qubits must save √k."""
 
     def price(plan: Plan) -> float:
         circuit = PlanCircuit(plan, _PRICING_BITS)
-        return tally(circuit).work + 4 * circuit.widths["ancilla"]
+        cost, widths = tally(circuit), circuit.widths
+        qubits = sum(widths.values()) + cost.scratch
+        return (cost.work + 4 * widths["ancilla"]) * math.sqrt(qubits)
 
     return planner.plan(hamiltonian, as_squares, price)
 
