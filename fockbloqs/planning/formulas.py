@@ -180,6 +180,8 @@ def polar(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> Polar | 
     """None if the expression holds an array, or is complex in any other way."""
     if expression.has(Tensor, sympy.KroneckerDelta):
         return None
+    if expression.has(Tensor, sympy.KroneckerDelta):
+        return []
     expression, test = _one_branch(expression) or (expression, True)
     constant, parts, angle = sympy.S.One, [], sympy.S.Zero
     for part in sympy.Mul.make_args(expression):
@@ -202,6 +204,8 @@ def polar(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> Polar | 
 
 def polar_terms(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> list[Polar]:
     """The expression as a sum, with any sums of plane waves multiplied out. Empty if it is none."""
+    if expression.has(Tensor, sympy.KroneckerDelta):
+        return []
     expression, test = _one_branch(expression) or (expression, True)
     sums = [_waves_in(part, variables) for part in sympy.Mul.make_args(expression)]
     if math.prod(map(len, sums)) > _MOST_WAVES:

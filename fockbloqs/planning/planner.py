@@ -12,6 +12,7 @@ import attrs
 from fockbloqs.planning.arrays import array_candidates
 from fockbloqs.planning.canonical import Monomial, monomials
 from fockbloqs.planning.channels import Channel
+from fockbloqs.planning.charges import by_change, conserving
 from fockbloqs.planning.diagonal import diagonal_candidates
 from fockbloqs.planning.draws import Room, room_of
 from fockbloqs.planning.fourier import fourier_channels
@@ -66,11 +67,11 @@ class _Menu(NamedTuple):
     candidates: list[Candidate]
 
     @classmethod
-    def of(cls, operators: Iterable[Legs]) -> "_Menu":
+    def of(cls, operators: Iterable[Legs], charges: Sequence[str] = ()) -> "_Menu":
         found = [
             x
             for legs in operators
-            for m in monomials(recognised(legs))
+            for m in conserving(monomials(recognised(legs)), charges)
             for x in with_identity_apart(m)
         ]
         return cls(found, [candidate for source in SOURCES for candidate in source(found)])
@@ -143,10 +144,12 @@ def _cheapest(plans: list[Plan], as_squares: bool, price: Callable[[Plan], float
 def _plans(h: Hamiltonian, as_squares: bool) -> Iterator[Plan]:
     room = room_of(h, as_squares)
     form = _form(h, as_squares)
-    plain = _Menu.of(_two_way(room, form))
+    charges = list(h.charges)
+    plain = _Menu.of(_two_way(room, form), charges)
+    split = [own for square in form.squares for own in by_change(room, square, charges)]
     squares = [
         [_Menu.of([legs]) for legs in parts]
-        for square, copies in stacked(h.encoding, form.squares)
+        for square, copies in stacked(h.encoding, split)
         for parts in one_way_parts(room, square, copies)
     ]
     rooms = [m.legs.rooms[1] for parts in squares for menu in parts for m in menu.monomials]

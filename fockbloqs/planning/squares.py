@@ -87,14 +87,31 @@ def stacked(encoding: Encoding, squares: Sequence[Square]) -> list[tuple[Square,
         if len(members) == 1:
             result.append((members[0][0], 1))
             continue
+        stack = _independent([matrices for _, matrices in members])
         number = common.transfer[encoding.conservation.index("none")]
         parts = []
         for k, part in enumerate(common.parts):
-            stack = Tensor.of([matrices[k] for _, matrices in members])
+            table = Tensor.of([matrices[k] for matrices in stack])
             labels = (symbol - lowest for symbol, lowest, _ in _labels(encoding, part))
-            parts.append(attrs.evolve(part, coefficient=part.coefficient * stack(number, *labels)))
-        result.append((attrs.evolve(common, parts=tuple(parts)), len(members)))
+            parts.append(attrs.evolve(part, coefficient=part.coefficient * table(number, *labels)))
+        result.append((attrs.evolve(common, parts=tuple(parts)), len(stack)))
     return result
+
+
+def _independent(members: list[list[np.ndarray]]) -> list[list[np.ndarray]]:
+    """The same sum of squares, with the members that are multiples of each other made one."""
+    kept: list[list[np.ndarray]] = []
+    for matrices in members:
+        new = np.concatenate([matrix.ravel() for matrix in matrices])
+        for k, earlier in enumerate(kept):
+            old = np.concatenate([matrix.ravel() for matrix in earlier])
+            ratio = np.vdot(old, new) / (np.vdot(old, old) or 1)
+            if np.abs(new - ratio * old).max() <= 1e-15 * np.abs(new).max():
+                kept[k] = [math.hypot(1, abs(ratio)) * matrix for matrix in earlier]
+                break
+        else:
+            kept.append(matrices)
+    return kept
 
 
 def _labels(encoding: Encoding, part: Term) -> list[tuple[sympy.Symbol, Any, Size]]:

@@ -124,5 +124,7 @@ def _as_potential(
 
 
 def _is_wave(factor: Factor) -> bool:
+    if factor.samples.function.has(sympy.Piecewise):
+        return False
     terms = polar_terms(factor.samples.function, Formula.of(factor.samples).arguments)
     return {term.function for term in terms} == {1}
