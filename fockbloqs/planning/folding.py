@@ -154,7 +154,7 @@ def _directions(terms: Mapping[Legs, csr_array]) -> tuple[int, Directions]:
     Entries that the mean field lacks are left out, since they would break its symmetries. Species
     that look alike move together, which keeps their tables equal.
     """
-    count, starts, moves = 0, dict[Any, int](), defaultdict(list)
+    count, starts, moves = 0, dict[Any, int](), defaultdict[Any, list[Any]](list)
     for species in dict.fromkeys(s for legs in terms for s in _species(legs)):
         hosts = [legs for legs in terms if species in _species(legs)]
         first, *others = sorted(hosts, key=lambda legs: -_weight(legs, species))

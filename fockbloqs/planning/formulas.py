@@ -180,8 +180,6 @@ def polar(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> Polar | 
     """None if the expression holds an array, or is complex in any other way."""
     if expression.has(Tensor, sympy.KroneckerDelta):
         return None
-    if expression.has(Tensor, sympy.KroneckerDelta):
-        return []
     expression, test = _one_branch(expression) or (expression, True)
     constant, parts, angle = sympy.S.One, [], sympy.S.Zero
     for part in sympy.Mul.make_args(expression):

@@ -5,6 +5,7 @@ Let A be Hermitian, v positive, and |A|v ≤ v. Row a has the state with the pro
 exchanging them and un-preparing gives |A[b, a]|. The best v is the leading eigenvector of |A|.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -203,10 +204,9 @@ def tree_of(tables: tuple[Rows, ...]) -> Tree:
     levels, cost = [], toffolis(low)
     for level in reversed(range(depth)):
         bit, above = position >> level & 1, position % 2**low >> level + 1
-        halves = np.zeros((wires, above.max() + 1, 2))
-        halves.flat = np.bincount(
-            np.ravel_multi_index((wire, above, bit), halves.shape), probability, halves.size
-        )
+        shape = wires, above.max() + 1, 2
+        cells = np.ravel_multi_index((wire, above, bit), shape)
+        halves = np.bincount(cells, probability, math.prod(shape)).reshape(shape)
         angles, splits = 2 * np.arctan2(*np.sqrt(halves).transpose(2, 0, 1)[::-1]), np.zeros(0, int)
         if level >= low:
             # A void position that starts a subtree stays void, whatever happens to the lower bits.

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import sympy
 
-from fockbloqs.bounds.magnitude import magnitude_bound
+from fockbloqs.bounds.magnitude import as_expression, magnitude_bound
 from fockbloqs.errors import LimitError
 from fockbloqs.planning.products import argument
 from fockbloqs.sizes import Real, Size, is_symbolic, largest, plain, sqrt
@@ -51,7 +51,7 @@ class Samples(Table):
             label from which to count, and is cut off at as many bits as that count has.
     """
 
-    function: sympy.Expr = attrs.field(converter=sympy.sympify)
+    function: sympy.Expr = attrs.field(converter=as_expression)
     lowest: tuple[Any, ...]
     sizes: tuple[Size, ...]
     skipped: int = 0
