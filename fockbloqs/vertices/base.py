@@ -15,9 +15,10 @@ from fockbloqs.arithmetic.preparation import PrepareState, filled_below, prepare
 from fockbloqs.arithmetic.rotations import Source
 from fockbloqs.building import Builder, Control, DescribedBloq, Wire, Wires
 from fockbloqs.particles.selection import Branch, Key, Selection, grouped
+from fockbloqs.planning.angles import AmplitudeAngles, Flattened, PhaseAngles
 from fockbloqs.planning.channels import Channel, Factor, Profile, most_legs
 from fockbloqs.planning.indices import Index
-from fockbloqs.planning.samples import AmplitudeAngles, Flattened, PhaseAngles, typical
+from fockbloqs.planning.samples import typical
 from fockbloqs.sizes import Size, bits_for, is_symbolic, largest, plain, smallest
 from fockbloqs.theory import Encoding
 from fockbloqs.vertices import momenta

@@ -10,8 +10,8 @@ from fockbloqs.arithmetic.rotations import Source
 from fockbloqs.building import Builder, Wire, Wires
 from fockbloqs.particles.selection import Selection
 from fockbloqs.particles.slots import slot
+from fockbloqs.planning.angles import AmplitudeAngles
 from fockbloqs.planning.diagonal import DiagonalChannel, Partner
-from fockbloqs.planning.samples import AmplitudeAngles
 from fockbloqs.sizes import Size, bits_for
 from fockbloqs.vertices import momenta
 from fockbloqs.vertices.base import PartialVertex
