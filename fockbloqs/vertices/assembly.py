@@ -23,7 +23,7 @@ from fockbloqs.vertices.kinds import Vertices
 from fockbloqs.vertices.square import PickPart, ReflectSquare
 
 _PRICING_BITS = 20
-"""Plans are priced at one precision, so that alpha does not depend on eps."""
+"""The least precision at which plans are priced. Neither it nor alpha depends on eps."""
 
 
 @lru_cache(maxsize=32)
@@ -31,7 +31,9 @@ def plan_of(hamiltonian: Hamiltonian, as_squares: bool = False) -> Plan:
     """The cheapest plan, by the count of its gates. One with k times the qubits must save √k."""
 
     def price(plan: Plan) -> float:
-        circuit = PlanCircuit(plan, _PRICING_BITS)
+        # Alpha, and with it the precision that a task needs, grows with the longest axis.
+        longest = max(hamiltonian.encoding.momentum_bits, default=0)
+        circuit = PlanCircuit(plan, max(_PRICING_BITS, 2 * longest + 4))
         cost, widths = tally(circuit), circuit.widths
         qubits = sum(widths.values()) + cost.scratch
         return (cost.work + 4 * widths["ancilla"]) * math.sqrt(qubits)

@@ -75,7 +75,7 @@ def test_error_bar_is_the_scatter_of_the_samples():
     assert abs(np.mean(scores)) < 0.3 and 0.8 < np.std(scores) < 1.2
     assert all(run.error <= 0.0101 and 0.99 * shots < run.shots <= shots for run in runs)
     assert runs[0] == measure_energy(circuit, shots=shots, seed=0, path="walk")
-    assert measure_energy(circuit, shots=1, seed=0, path="walk").error > 1
+    assert measure_energy(circuit, shots=1, seed=0, path="walk").error > circuit.block.alpha / 2
 
 
 @pytest.mark.parametrize("method", ["COBYLA", "BFGS"])

@@ -114,11 +114,11 @@ def at_equal_time(cutoff):
     [
         (fb.models.phi4_light_front, "factored", (1_000, 1_000_000)),
         (fb.models.phi4_light_front, "sparse", (1_000, 1_000_000)),
-        (at_equal_time, "factored", (3_000, 1_000_000)),
+        (at_equal_time, "factored", (3_000, 30_000)),  # Past these, arithmetic replaces tables.
     ],
 )
 def test_leading_orders_follow_the_counts_of_circuits(model, method, sizes):
-    """Over these sizes, a wrong power of K would move the ratio eighteenfold or more."""
+    """Over these sizes, a wrong power of K would move the ratio threefold or more."""
 
     def cost(size):
         return fb.estimate(fb.Walk(fb.block_encoding(model(size), 1e-3, method=method)))

@@ -158,8 +158,8 @@ def test_a_sample_follows_its_seed_and_gives_no_energies():
 def test_squares_that_do_not_fit_are_refused_unless_sampling():
     h = fb.models.phi4_light_front(8)
     with pytest.raises(LimitError, match="columns.*squares.*max_bytes"):
-        fb.verify(h, max_bytes=2**22)
-    sampled = fb.verify(h, columns=2, max_bytes=2**22)
+        fb.verify(h, max_bytes=2**21)
+    sampled = fb.verify(h, columns=2, max_bytes=2**21)
     assert sampled.checks["distance"].error < 1e-3 and sampled.checks["square"].error is None
     assert "as far as it was run" in str(sampled)
 

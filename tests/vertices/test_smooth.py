@@ -257,11 +257,11 @@ def test_a_column_of_a_long_separable_potential():
     def form(k):
         return 1 / (300 + square(k))
 
-    h = one_body(lambda k, p: 1e4 * form(k) * form(p), ((-20, 20),) * 2, conserves=False)
+    h = one_body(lambda k, p: 1e4 * form(k) * form(p), ((-45, 45),) * 2, conserves=False)
     block = fb.block_encoding(h, eps=1e-3)
     (channel,) = plan_of(h).channels
     assert_has_wide_boxes(channel.profiles[0].envelope)
-    momenta = map(tuple, (np.indices((41, 41)).reshape(2, -1).T - 20).tolist())
+    momenta = map(tuple, (np.indices((91, 91)).reshape(2, -1).T - 45).tolist())
     expected = {fb.FockState([("up", k, 1)]): 1e4 * form(k) * form((7, -2)) for k in momenta}
     assert_column(block, fb.FockState([("up", (7, -2), 1)]), expected)
 
