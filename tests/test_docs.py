@@ -42,7 +42,8 @@ def in_a_folder_of_its_own():
         yield
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+# The oldest Matplotlib that we support calls pyparsing by its deprecated names.
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:'.*' (argument is )?deprecated")
 @pytest.mark.parametrize("name", [name for name, text in PAGES.items() if "```python" in text])
 def test_python_blocks(name):
     check_python(PAGES[name], str(ROOT / name))
