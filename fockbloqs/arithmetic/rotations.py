@@ -35,7 +35,7 @@ from fockbloqs.tables import Table
 _PERIOD = 4 * math.pi
 FREE_BITS = 3
 """The leading digits of an angle take Clifford and T gates, not rotations."""
-_SAME_ANGLE = 1e-13
+SAME_ANGLE = 1e-13
 _FINE_DIGIT = 1e-11
 _ONE_HOT_ENTRIES = 512
 """Larger tables are not searched for repeated angles, so that a count need not compute them."""
@@ -99,7 +99,7 @@ def load_angle(c: Builder, sources: Sequence[Source], bits: Size) -> Angle:
             bloq = LookUp(codes, width, conditional=control is not None, block_bits=block_bits)
             c.add(bloq, ctrl=control, index=address, target=loaded[: width * 2**block_bits])
         code = loaded[:width]
-    if c.gradient is None or (one_hot and _are_quarter_turns(weights)):
+    if c.gradient is None or (one_hot and are_quarter_turns(weights)):
         return Angle(code, weights)
     return Angle(code, weights if one_hot else None, True, bits)
 
@@ -227,18 +227,18 @@ def _weights(tables: tuple[Table, ...], bits: int, one_hot: bool) -> tuple[tuple
     if all(math.prod(table.shape) <= _ONE_HOT_ENTRIES for table in tables):
         distinct = [0.0]
         for angle in np.unique(np.concatenate([t.values().astype(float).ravel() for t in tables])):
-            if min(abs(angle), abs(angle - distinct[-1])) > _SAME_ANGLE:
+            if min(abs(angle), abs(angle - distinct[-1])) > SAME_ANGLE:
                 distinct.append(float(angle))
         if one_hot or len(distinct) - 1 <= bits - FREE_BITS:
             return tuple(distinct[1:]), True
     return tuple(_PERIOD * 2.0 ** (i - bits) for i in range(bits)), False
 
 
-def _are_quarter_turns(angles: tuple[float, ...]) -> bool:
+def are_quarter_turns(angles: tuple[float, ...]) -> bool:
     """Whether they take two T gates at most. Any others cost less to add than to synthesise."""
     quarters = np.array(angles) * 2 / math.pi
     whole = np.rint(quarters)
-    return bool(np.abs(quarters - whole).max() < _SAME_ANGLE and np.sum(whole % 2) <= 1)
+    return bool(np.abs(quarters - whole).max() < SAME_ANGLE and np.sum(whole % 2) <= 1)
 
 
 def _block_bits(table: Table, width: int, digits: int) -> int:

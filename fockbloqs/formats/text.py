@@ -19,6 +19,15 @@ _ODD_BYTE = re.compile("[\udc80-\udcff]")
 _REAL = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)
 
 
+def encoding_of(data: bytes) -> str:
+    """The Unicode encoding that a byte-order mark shows, or else the places of the zeros."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    even, odd = data[0:64:2].count(0), data[1:64:2].count(0)
+    if encoding == "utf-8" and max(even, odd) > 8:  # every format is mostly ASCII
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    return encoding
+
+
 def decode(data: bytes) -> str:
     """The text of a file, with plain newlines, spaces and minus signs.
 
@@ -27,10 +36,7 @@ def decode(data: bytes) -> str:
     """
     if data.startswith((b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ")):
         raise FormatError("the file is compressed; unpack it first")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    even, odd = data[0:64:2].count(0), data[1:64:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > 8:  # every format is mostly ASCII
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:

@@ -118,10 +118,9 @@ def plan(hamiltonian: Hamiltonian, as_squares: bool, price: Callable[[Plan], flo
         price: The cost of one step of a plan's walk, from its gates.
     """
     best = _cheapest(list(dict.fromkeys(_plans(hamiltonian, as_squares))), as_squares, price)
-    for legs in (
-        () if hamiltonian.is_symbolic else _two_way(best.room, _form(hamiltonian, as_squares))
-    ):
-        warn_if_loose(best, legs)
+    if not hamiltonian.is_symbolic:
+        for legs in _two_way(best.room, _form(hamiltonian, as_squares)):
+            warn_if_loose(best, legs)
     return best
 
 

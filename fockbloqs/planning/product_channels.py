@@ -28,14 +28,14 @@ class Design(NamedTuple):
     channel: ProductChannel
 
 
-def product_channel(monomial: Monomial, uses: Uses = uses) -> ProductChannel:
+def product_channel(monomial: Monomial) -> ProductChannel:
     """The cheapest channel, over the choice of the leg on each side that constraints fix first."""
     legs = monomial.legs
     designs = []
     for firsts in itertools.product(*(_preferred(monomial, side) for side in (0, 1))):
-        designs.append(design(monomial, firsts, uses=uses))
+        designs.append(design(monomial, firsts))
         if firsts[0] == firsts[1] and legs.species[0] == legs.species[1]:
-            designs += _square(monomial, firsts, uses)
+            designs += _square(monomial, firsts)
     return min(designs, key=lambda found: float(f"{found.score:.8g}")).channel
 
 
@@ -50,7 +50,7 @@ def _preferred(monomial: Monomial, side: int) -> list[int]:
     return order or [0]
 
 
-def _square(monomial: Monomial, firsts: Sequence[int], uses: Uses) -> Iterator[Design]:
+def _square(monomial: Monomial, firsts: Sequence[int]) -> Iterator[Design]:
     """The channel as ±A†A, if it is that once each function of the total is split in two roots."""
     constant, factors = monomial.constant, []
     pivots = [_pivots(monomial, side, firsts[side])[0] for side in (0, 1)]
@@ -71,7 +71,7 @@ def _square(monomial: Monomial, firsts: Sequence[int], uses: Uses) -> Iterator[D
     if not monomial.has_real_constant or mirrored != set(factors):
         return
     even = attrs.evolve(monomial, constant=constant, factors=tuple(factors))
-    score, channel = design(even, firsts, plain=True, uses=uses)
+    score, channel = design(even, firsts, plain=True)
     if channel.conservation is not None and channel.recipes[0] == channel.recipes[1]:
         yield Design(score / 2, as_square(channel))
 

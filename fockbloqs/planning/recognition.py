@@ -14,6 +14,7 @@ import numpy as np
 import sympy
 from scipy.sparse import csr_array
 
+from fockbloqs.planning.canonical import renumberings
 from fockbloqs.planning.fitting import product_tables, weighted_sum_tables
 from fockbloqs.planning.indices import Index, Label, solve
 from fockbloqs.planning.legs import Legs, Orders
@@ -259,7 +260,7 @@ def _symmetrised(array: _Array) -> sympy.Expr | None:
     On the axes that conserve nothing, leg k of one side may be tied to leg k of the other.
     """
     legs = array.legs
-    orders = list(itertools.islice(_orders(legs), 37))
+    orders: list[Orders] = list(renumberings(legs))
     if (
         not 1 < len(orders) <= 36
         or np.iscomplexobj(array.values)
@@ -279,15 +280,6 @@ def _symmetrised(array: _Array) -> sympy.Expr | None:
             if (found := _fitted(array, summed.fit)) is not None:
                 return summed.expression(array, *found)
     return None
-
-
-def _orders(legs: Legs) -> Iterator[Orders]:
-    def orders(kinds: Sequence[Any]) -> list[tuple[int, ...]]:
-        runs = itertools.groupby(range(len(kinds)), key=kinds.__getitem__)
-        choices = itertools.product(*(itertools.permutations(run) for _, run in runs))
-        return [sum(choice, ()) for choice in itertools.islice(choices, 37)]
-
-    return itertools.product(*map(orders, legs.species))
 
 
 def _renamed(indices: Sequence[Index], orders: Orders) -> Form:

@@ -1,12 +1,13 @@
 """Values as CSV cells, and back again after a spreadsheet or pandas has saved them."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
+
+from fockbloqs.formats.text import encoding_of
 
 DELIMITERS = ",;\t|"
 
@@ -15,24 +16,14 @@ _WORDS = {"true": True, "false": False} | dict.fromkeys(
 )
 _INTEGER = re.compile(r"[-+]?[0-9]{1,4000}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _PARSER_ERROR = Decimal("2e-12")
 """pandas counts leading zeros among the 17 digits that it reads, so it may keep only 13."""
 
 
 def split_lines(data: bytes) -> list[str]:
     """The lines of a file in any Unicode encoding. The last is the one that no newline ends."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    even, odd = data[0:64:2].count(0), data[1:64:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > 8:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
     # A byte that is replaced in a value breaks its row's checksum. A crash can leave zeros.
-    text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\0\x1a")
+    text = data.decode(encoding_of(data), "replace").replace("\ufeff", "").rstrip("\0\x1a")
     return re.split(r"\r\r?\n?|\n", re.sub(r'\A"?sep=."?(?=[\r\n])', "", text))
 
 

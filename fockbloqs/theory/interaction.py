@@ -18,6 +18,7 @@ from fockbloqs.theory.encoding import Encoding
 from fockbloqs.theory.latex import operator_latex
 from fockbloqs.theory.species import Species
 from fockbloqs.theory.state import components
+from fockbloqs.theory.values import is_function
 
 Legs: TypeAlias = tuple[tuple[sympy.Symbol, ...], ...]
 """The momentum symbols of an operator, by leg (outgoing first) and then by axis."""
@@ -117,7 +118,7 @@ def _coefficient(value: Any) -> Any:
         except (TypeError, ValueError) as error:
             raise TheoryError(f"a coefficient tensor must hold numbers: {error}") from error
         return tensor.array if tensor.array.ndim else as_expression(tensor.array.item())
-    if callable(value) and (isinstance(value, sympy.Lambda) or not isinstance(value, sympy.Expr)):
+    if is_function(value):
         return value
     return as_expression(value)
 

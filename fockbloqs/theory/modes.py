@@ -17,7 +17,7 @@ from fockbloqs.sizes import Size, ceil, floor, is_symbolic
 from fockbloqs.theory.coefficients import Tensor, evaluate
 from fockbloqs.theory.species import Species
 from fockbloqs.theory.state import Momentum, components
-from fockbloqs.theory.values import Exact, Integers, exact
+from fockbloqs.theory.values import Exact, Integers, exact, is_function
 
 MAX_TABLE = 2**24
 """The most labels over which a list, a charge or a weight is tabulated."""
@@ -190,9 +190,7 @@ class Box:
                     "axis, indexed from the lowest momentum"
                 )
             return self._from_table(_reals(value, what))
-        if callable(value) and (
-            isinstance(value, sympy.Lambda) or not isinstance(value, sympy.Expr)
-        ):
+        if is_function(value):
             return self._from_function(value, what)
         return _number(value, what)
 

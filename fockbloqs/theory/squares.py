@@ -25,6 +25,7 @@ from fockbloqs.theory.interaction import (
 )
 from fockbloqs.theory.latex import square_latex
 from fockbloqs.theory.terms import Term, normal_form
+from fockbloqs.theory.values import is_function
 
 CHECKED_TRANSFERS = 100_000
 """A weight is checked at up to this many transfers for each part, those nearest zero."""
@@ -71,7 +72,7 @@ def _parts(value: Any) -> tuple[Interaction, ...]:
 
 
 def _weight(value: Any) -> Any:
-    if callable(value) and (isinstance(value, sympy.Lambda) or not isinstance(value, sympy.Expr)):
+    if is_function(value):
         return value
     weight = as_expression(value, "a weight")
     if is_negative(weight):

@@ -60,6 +60,13 @@ def _is_finite_real(value: Any) -> bool:
     return isinstance(value, numbers.Rational) or math.isfinite(value)
 
 
+def is_function(value: Any) -> bool:
+    """Whether a user gave a function. A SymPy symbol can be called too, but is none."""
+    return callable(value) and (
+        isinstance(value, sympy.Lambda) or not isinstance(value, sympy.Expr)
+    )
+
+
 class Named(Mapping[str, Any]):
     """An immutable, hashable mapping from names."""
 

@@ -21,7 +21,6 @@ from fockbloqs.vertices.momenta import Labels
 
 _FEW_ANGLES = 14
 """Up to so many different angles have a one-hot code, which is exact."""
-_SAME_ANGLE = 1e-13
 
 
 def _split(c: Builder, wire: Wire, bit: Wire, zero: Wire) -> None:
@@ -136,11 +135,11 @@ class PrepareRow(DescribedBloq):
     def _angle(self, c: Builder, angles: np.ndarray, wires: list[Wire], y: Wires) -> Angle:
         """Load angles[the wire that is on, y], which lie between zero and a whole turn."""
         values = np.unique(np.append(angles, 0.0))
-        distinct = values[1:][np.diff(values) > _SAME_ANGLE]
+        distinct = values[1:][np.diff(values) > rotations.SAME_ANGLE]
         if not len(distinct):
             return Angle(c.allocate(0), ())
         products, bits = _products(c, y, angles.shape[1]), self.bits
-        added = c.gradient is not None and not rotations._are_quarter_turns(tuple(distinct))
+        added = c.gradient is not None and not rotations.are_quarter_turns(tuple(distinct))
         if len(distinct) <= _FEW_ANGLES:
             codes = 1 << np.searchsorted(distinct, angles, "right") >> 1
             code = _load(c, codes, wires, products, len(distinct))

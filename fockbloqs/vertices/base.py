@@ -98,7 +98,7 @@ class PartialVertex(DescribedBloq, Generic[Kind]):
 
     def _constants(
         self, c: Builder, on: Selection, values: Iterable[tuple[Size, Branch]]
-    ) -> list[tuple[Control, Size]]:
+    ) -> list[tuple[Wire, Size]]:
         """Each value other than zero that a branch has, with the flag that says when."""
         groups = defaultdict(list)
         for value, branch in values:

@@ -77,7 +77,6 @@ class ReflectSquare(DescribedBloq):
 
     plan: Plan
     bits: Size
-    lent: Size = 0
 
     @cached_property
     def _parts(self) -> tuple[Vertices, InsertLegs, PickPart]:

@@ -1,6 +1,5 @@
 """The vertex of a potential, which samples a transfer and moves the legs in place."""
 
-from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple
 
@@ -100,7 +99,8 @@ class TransferVertex(PartialVertex[TransferChannel]):
         on = on._replace(control=allowed)
         for k, (move, distance) in enumerate(zip(moves, distances, strict=True)):
             with c.record() as choice:
-                slopes = self._slopes(c, on, branches, k)
+                values = ((self.channels[n].slopes[k], (n, side)) for n, side in branches)
+                slopes = self._constants(c, on, values)
             linear_phase(c, distance, move.down, slopes, self.bits)
             c.undo(choice)
         self._apply_signs(c, on, lambda channel: channel.envelope == envelope)
@@ -118,15 +118,6 @@ class TransferVertex(PartialVertex[TransferChannel]):
         lowests, sizes = zip(*box, strict=True)
         formula = attrs.evolve(f, lowest=lowests, sizes=sizes)
         return WeighByFormula(formula, digits_for(self.bits), envelope.largest_gain)
-
-    def _slopes(
-        self, c: Builder, on: Selection, branches: list[Branch], component: int
-    ) -> list[tuple[Wire, Size]]:
-        groups = defaultdict(list)
-        for branch in branches:
-            groups[self.channels[branch[0]].slopes[component]].append(branch)
-        groups.pop(0, None)
-        return list(zip(on.flags(c, groups), groups, strict=True))
 
 
 def _descend(c: Builder, move: _Move, side: Wire, recoils: Control) -> Wires:
